@@ -1,0 +1,162 @@
+"""The constants of the simulated world: the `sim.*` keys of the command line and the rig file."""
+
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+from scipy.constants import Boltzmann
+
+LATENCY_CLOCKS = 10
+
+# A lever with sigma0 = 1 nm at 295 K then bends by 0.5 nm/V^2.
+_FORCE_PN_PER_V2 = 0.5e-9 * Boltzmann * 295.0 / 1e-9**2 * 1e12
+
+# The fewest board samples in one period of anything the world simulates.
+_SAMPLES_PER_PERIOD = 10
+
+
+def _setting(default: Any, unit: str, description: str, **bounds: Any) -> Any:
+    return Field(default, description=description, json_schema_extra={"unit": unit}, **bounds)
+
+
+class SimSettings(BaseModel):
+    """What the simulated rig truly is. Every imperfection is off by default."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    # Cantilever
+    f0_hz: float = _setting(1350.0, "Hz", "Resonance of the first bending mode", ge=10, le=1e5)
+    Q: float = _setting(90.0, "", "Quality factor at `pressure_mbar`", ge=0.1, le=1e6)
+    sigma0_nm: float = _setting(
+        1.0, "nm", "Thermal rms deflection at `temperature_k`; sets the stiffness", ge=0.01, le=20
+    )
+    temperature_k: float = _setting(295.0, "K", "Temperature of the bath", ge=1, le=1000)
+    pressure_mbar: float = _setting(
+        1.0, "mbar", "Chamber pressure at the start; Q goes as its inverse", ge=1e-6, le=1100
+    )
+
+    # Actuation
+    force_pn_per_v2: float = _setting(
+        _FORCE_PN_PER_V2, "pN/V^2", "Electrostatic force per squared volt", gt=0, le=100
+    )
+    drive_attenuation: float = _setting(
+        50.0, "", "Divider between the board's output and the lever", ge=1, le=1e4
+    )
+    bias_slew_v_per_s: float = _setting(
+        200.0, "V/s", "Speed at which the electrode follows the bias source", ge=0.1, le=1e4
+    )
+
+    # Interferometer
+    wavelength_nm: float = _setting(633.0, "nm", "Wavelength of the light", ge=200, le=2000)
+    noise_m_per_rthz: float = _setting(
+        2e-14, "m/sqrt(Hz)", "White detection noise, one-sided, at full light", ge=0, le=1e-10
+    )
+    contrast_v: float = _setting(4.0, "V", "Amplitude of I over a fringe", gt=0, le=20)
+    phase_rad: float = _setting(
+        0.7, "rad", "Optical phase of the lever at rest with no bias", ge=-7, le=7
+    )
+
+    # Feedback board
+    board: Literal["emulator", "hdl"] = _setting(
+        "emulator", "", "What runs the loop: the emulator or the compiled Verilog"
+    )
+    board_clock_hz: float = _setting(40e6, "Hz", "Clock of the board's logic", ge=1e6, le=500e6)
+    board_rate_hz: float = _setting(
+        2e6, "Hz", "Rate of the board's converters; divides the clock", ge=1e4, le=100e6
+    )
+    delay_us: float = _setting(
+        1.0, "us", "Total mean delay from a crossing to the force", ge=0, le=200
+    )
+
+    # Imperfections
+    zero_drift_nm_per_min: float = _setting(
+        0.0, "nm/min", "Initial drift of the lever's apparent rest position", ge=-100, le=100
+    )
+    pressure_drift_pct_per_min: float = _setting(
+        0.0, "%/min", "Initial drift of the pressure, and so of 1/Q", ge=-100, le=100
+    )
+    temperature_drift_k_per_min: float = _setting(
+        0.0, "K/min", "Initial drift of the temperature, and so of sigma0", ge=-100, le=100
+    )
+    drift_period_min: float = _setting(
+        240.0, "min", "Every drift is a sine of this period, so it stays bounded", ge=0.1, le=1e4
+    )
+    i_offset_v: float = _setting(0.0, "V", "Centre of the ellipse on I", ge=-10, le=10)
+    q_offset_v: float = _setting(0.0, "V", "Centre of the ellipse on Q", ge=-10, le=10)
+    iq_gain_ratio: float = _setting(1.0, "", "Amplitude of Q over that of I", ge=0.1, le=10)
+    iq_skew_rad: float = _setting(
+        0.0, "rad", "Departure of I and Q from quadrature", ge=-1.2, le=1.2
+    )
+    drive_gain: float = _setting(
+        1.0, "", "True over nominal gain of the drive; negative if miswired", ge=-10, le=10
+    )
+    mains_pm: float = _setting(
+        0.0, "pm", "Mains pickup as an apparent deflection: the fundamental's peak", ge=0, le=1e5
+    )
+    mains_hz: float = _setting(50.0, "Hz", "Fundamental of the pickup", ge=1, le=1e5)
+    mains_harmonics: int = _setting(
+        5, "", "Lines in the pickup; line n has 1/n of the fundamental's amplitude", ge=1, le=60
+    )
+    mode2_weight: float = _setting(
+        0.0, "", "Second bending mode in the signal: 0 at its node, 1 at the tip", ge=0, le=2
+    )
+    mode2_ratio: float = _setting(6.3, "", "Frequency of the second mode over f0", ge=2, le=20)
+    clock_mismatch_ppm: float = _setting(
+        0.0, "ppm", "How much faster the DAQ's clock runs than the board's", ge=-1e4, le=1e4
+    )
+
+    @property
+    def clocks_per_sample(self) -> int:
+        return round(self.board_clock_hz / self.board_rate_hz)
+
+    @property
+    def min_delay_us(self) -> float:
+        """The delay with instant converters: the mean wait for a sample, then the logic."""
+        return 1e6 * (0.5 / self.board_rate_hz + LATENCY_CLOCKS / self.board_clock_hz)
+
+    @model_validator(mode="after")
+    def _check_converter_rate(self) -> Self:
+        clocks = self.board_clock_hz / self.board_rate_hz
+        if abs(clocks - self.clocks_per_sample) > 1e-9 * clocks:
+            raise ValueError(
+                f"board_clock_hz ({self.board_clock_hz:g}) must be a whole multiple of "
+                f"board_rate_hz ({self.board_rate_hz:g}), not {clocks:.6g} times it"
+            )
+        fastest_hz = {
+            "f0_hz": self.f0_hz,
+            "the second mode": self.f0_hz * self.mode2_ratio if self.mode2_weight else 0.0,
+            "the top mains line": self.mains_hz * self.mains_harmonics if self.mains_pm else 0.0,
+        }
+        for name, frequency_hz in fastest_hz.items():
+            if frequency_hz * _SAMPLES_PER_PERIOD > self.board_rate_hz:
+                raise ValueError(
+                    f"board_rate_hz ({self.board_rate_hz:g}) is too slow to simulate {name} "
+                    f"({frequency_hz:g} Hz): it takes {_SAMPLES_PER_PERIOD} samples a period"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_delay(self) -> Self:
+        if self.delay_us < self.min_delay_us * (1 - 1e-9):
+            raise ValueError(
+                f"delay_us = {self.delay_us:g} is less than this board can do: half a sample "
+                f"({0.5e6 / self.board_rate_hz:g} us) plus {LATENCY_CLOCKS} clocks of logic make "
+                f"a minimum of {self.min_delay_us:g} us"
+            )
+        return self
+
+
+# Every imperfection at a size met in a lab. In 25 minutes the zero moves by 0.9 nm, Q falls by
+# 13% and the bath warms by 1.4 K.
+ROUGH: dict[str, float] = {
+    "zero_drift_nm_per_min": 0.04,
+    "pressure_drift_pct_per_min": 0.6,
+    "temperature_drift_k_per_min": 0.06,
+    "i_offset_v": 0.25,
+    "q_offset_v": -0.18,
+    "iq_gain_ratio": 0.9,
+    "iq_skew_rad": 0.08,
+    "drive_gain": 0.92,
+    "mains_pm": 40.0,
+    "mode2_weight": 1.0,
+    "clock_mismatch_ppm": 35.0,
+}
