@@ -1,0 +1,133 @@
+"""P(x,t), K(t) and the kinetic temperature, summed over shots in constant memory."""
+
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from labctl.analysis.shot import Trajectory
+from labctl.analysis.signals import Floats
+from protocols import Protocol
+
+X_BINS = 150
+# Running sums kept at each time: shots, v, v^2, v^3, v^4 and the excess variance.
+_SUMS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Averages over shots against time. Each `_se` is a standard error; NaN means no shots."""
+
+    shots: int
+    t_ms: Floats
+    x: Floats
+    """Centres of the position bins, in sigma0."""
+    counts: NDArray[np.uint32]
+    """Shape (time, position): how many shots were in each bin."""
+    kinetic_kT: Floats
+    kinetic_kT_se: Floats
+    kinetic_surviving_kT: Floats
+    kinetic_surviving_kT_se: Floats
+    temperature_T0: Floats
+    temperature_T0_se: Floats
+    temperature_surviving_T0: Floats
+    temperature_surviving_T0_se: Floats
+
+    @property
+    def density(self) -> NDArray[np.float32]:
+        """P(x,t) in 1/sigma0, shaped (time, position)."""
+        return self.counts.astype(np.float32) / np.float32(max(self.shots, 1) * self._bin_width)
+
+    @property
+    def density_se(self) -> NDArray[np.float32]:
+        density = self.density
+        variance = density * np.maximum(1 / self._bin_width - density, 0) / max(self.shots, 1)
+        return np.sqrt(variance, dtype=np.float32)
+
+    @property
+    def _bin_width(self) -> float:
+        return float(self.x[1] - self.x[0])
+
+
+class CurveSums:
+    def __init__(self, protocol: Protocol, t_s: Floats) -> None:
+        self._t_s = t_s
+        # Wide enough for a lever that was left in the wrong well and swings through the other.
+        self._reach = 2 * max(float(np.abs(protocol.x1).max()), abs(protocol.rest_x1)) + 5
+        self.counts = np.zeros((t_s.size, X_BINS), np.uint32)
+        self.sums = np.zeros((2, t_s.size, _SUMS))
+        """Surviving shots first, then failed ones."""
+
+    @property
+    def shots(self) -> int:
+        return round(self.sums[:, 0, 0].sum())
+
+    def add(self, shot: Trajectory) -> None:
+        _add(
+            self.counts,
+            self.sums,
+            shot.x,
+            shot.v,
+            shot.excess_variance,
+            shot.surviving_points,
+            self._reach,
+        )
+
+    def curves(self, energy_error: float) -> Curves:
+        """`energy_error` is the calibration's relative error on any energy."""
+        every = _kinetics(self.sums[0] + self.sums[1], energy_error)
+        surviving = _kinetics(self.sums[0], energy_error)
+        return Curves(
+            self.shots,
+            self._t_s * 1e3,
+            ((np.arange(X_BINS) + 0.5) * 2 / X_BINS - 1) * self._reach,
+            self.counts.copy(),
+            *every[:2],
+            *surviving[:2],
+            *every[2:],
+            *surviving[2:],
+        )
+
+
+@numba.njit(cache=True, nogil=True)
+def _add(
+    counts: NDArray[np.uint32],
+    sums: Floats,
+    x: Floats,
+    v: Floats,
+    excess: float,
+    surviving: int,
+    reach: float,
+) -> None:
+    bins = counts.shape[1]
+    for k in range(x.size):
+        position = (x[k] + reach) * (bins / (2 * reach))
+        if 0 <= position < bins:
+            counts[k, int(position)] += 1
+        group = 0 if k < surviving else 1
+        power = 1.0
+        for order in range(5):
+            sums[group, k, order] += power
+            power *= v[k]
+        sums[group, k, 5] += excess
+
+
+def _kinetics(sums: Floats, energy_error: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """K, its error, the kinetic temperature and its error."""
+    shots = sums[:, 0]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        m1, m2, m3, m4, excess = sums[:, 1:].T / shots
+        freedom = np.where(shots > 1, shots - 1, np.nan)
+    kinetic = (m2 - excess) / 2
+    variance = m2 - m1 * m1
+    temperature = variance * shots / freedom - excess
+    central4 = m4 - m1 * (4 * m3 - m1 * (6 * m2 - 3 * m1 * m1))
+    kinetic_variance = np.maximum(m4 - m2 * m2, 0) / (4 * freedom)
+    temperature_variance = np.maximum(central4 - variance * variance, 0) / freedom
+    return (
+        kinetic,
+        np.sqrt(kinetic_variance + (energy_error * kinetic) ** 2),
+        temperature,
+        np.sqrt(temperature_variance + (energy_error * temperature) ** 2),
+    )

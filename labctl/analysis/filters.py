@@ -1,0 +1,97 @@
+"""Band-limited position and velocity.
+
+A plain difference of noisy samples overstates K many times over, and the second bending mode
+doubles it. One zero-phase low-pass deals with both; what it lets through of the noise, and what it
+takes from the thermal motion, are known and are put right in the variance.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl.analysis.signals import Floats
+from labctl.calibration.record import Calibration
+from labctl.errors import InputError
+
+# Pass and stop edges, in f0. Switching puts harmonics of f0 into v, so the band is kept wide.
+WIDE_BAND = (8.0, 16.0)
+# The same, as shares of the second mode's frequency.
+MODE_BAND = (0.5, 0.9)
+MIN_STEPS_PER_PERIOD = 12
+ATTENUATION_DB = 80.0
+
+
+@dataclass(frozen=True)
+class Filters:
+    position_taps: Floats
+    velocity_taps: Floats
+    noise_variance: float
+    """Detection noise left in v, in (sigma0 omega0)^2."""
+    lost_variance_q: float
+    """Thermal variance of v above the band, times Q."""
+
+    def apply(self, x: Floats) -> tuple[Floats, Floats]:
+        """x in sigma0 and v in sigma0 omega0, at the centre of each step."""
+        padded = np.pad(x, len(self.position_taps) // 2, mode="reflect", reflect_type="odd")
+        return (
+            np.convolve(padded, self.position_taps, mode="valid"),
+            np.convolve(padded, self.velocity_taps, mode="valid"),
+        )
+
+    def excess_variance(self, Q: float) -> float:
+        """How much the mean of the filtered v^2 overstates the true one."""
+        return self.noise_variance - self.lost_variance_q / Q
+
+
+def design_filters(
+    calibration: Calibration, step_s: float, samples_per_step: int, mode_filter: bool
+) -> Filters:
+    """Kaiser-windowed filters that also undo the droop of averaging over a step."""
+    steps_per_period = 1 / (calibration.f0_hz * step_s)
+    if steps_per_period < MIN_STEPS_PER_PERIOD:
+        raise InputError(
+            f"an analysis step of {step_s * 1e6:.3g} us gives {steps_per_period:.1f} points per "
+            f"period of the lever; at least {MIN_STEPS_PER_PERIOD} are needed. "
+            "Lower analysis.step_us, or record faster"
+        )
+    band = np.array(WIDE_BAND) * min(1.0, 0.45 * steps_per_period / WIDE_BAND[1])
+    if mode_filter and calibration.mode2_hz is not None:
+        band = np.minimum(band, np.array(MODE_BAND) * calibration.mode2_hz / calibration.f0_hz)
+
+    step = calibration.omega0 * step_s  # from here on, time is in 1/omega0
+    half = math.ceil((ATTENUATION_DB - 8) / (2.285 * np.ptp(band) * step) / 2)
+    lags = np.arange(-half, half + 1) * step
+    window = np.kaiser(lags.size, 0.1102 * (ATTENUATION_DB - 8.7))
+
+    def droop(omega: Floats) -> Floats:
+        cycles = omega * step / (2 * np.pi)
+        return np.sinc(cycles) / np.sinc(cycles / samples_per_step)
+
+    omega, d_omega = _midpoints(0, band.mean())
+    wanted = d_omega * step / np.pi / droop(omega)
+    position = window * (np.cos(np.outer(lags, omega)) @ wanted)
+    velocity = -window * (np.sin(np.outer(lags, omega)) @ (omega * wanted))
+
+    def velocity_gain(omega: Floats) -> Floats:
+        return -(np.sin(np.outer(omega, lags)) @ velocity) * droop(omega) / omega
+
+    position /= position.sum()
+    velocity /= velocity_gain(np.ones(1))
+
+    noise = calibration.noise_m_per_rthz / (calibration.sigma0_nm * 1e-9)
+    # Well above resonance the spectrum of v is (2 / pi Q) omega^2 / (omega^2 - 1)^2.
+    nyquist = np.pi / step
+    omega, d_omega = _midpoints(band[0], nyquist)
+    lost = np.sum((1 - velocity_gain(omega) ** 2) * (omega / (omega**2 - 1)) ** 2) * d_omega
+    return Filters(
+        position,
+        velocity,
+        noise_variance=float(noise**2 / (2 * step_s) * np.sum(velocity**2)),
+        lost_variance_q=float(2 / np.pi * (lost + 1 / nyquist)),
+    )
+
+
+def _midpoints(low: float, high: float, count: int = 1024) -> tuple[Floats, float]:
+    width = (high - low) / count
+    return low + (np.arange(count) + 0.5) * width, width

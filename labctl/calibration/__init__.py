@@ -1,0 +1,1 @@
+"""What a rig's signals mean, measured through its own drivers."""

@@ -1,0 +1,84 @@
+"""The calibration record: every constant that turns volts into sigma0 and kT."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFloat
+
+FORMAT_VERSION = 1
+
+_STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Ellipse(BaseModel):
+    """The interferometer's contrasts: I = i0 + a cos(phase), Q = q0 + b sin(phase + skew)."""
+
+    model_config = _STRICT
+
+    i0_v: float
+    q0_v: float
+    a_v: PositiveFloat
+    b_v: PositiveFloat
+    skew_rad: float = Field(gt=-1.5, lt=1.5)
+
+    def phasor(self, i_v: ArrayLike, q_v: ArrayLike) -> NDArray[np.complex128]:
+        """exp(i phase), whose length is 1 while the light is as it was at calibration."""
+        cos = (np.asarray(i_v) - self.i0_v) / self.a_v
+        skewed = (np.asarray(q_v) - self.q0_v) / self.b_v
+        return cos + 1j * ((skewed - cos * math.sin(self.skew_rad)) / math.cos(self.skew_rad))
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The constants that move during a run, as they stood for one shot."""
+
+    zero_rad: float
+    sigma0_nm: float
+    Q: float
+
+
+class Calibration(BaseModel):
+    """The constants of one rig at one bias. `errors` holds standard errors by field name."""
+
+    model_config = _STRICT
+
+    format_version: int = FORMAT_VERSION
+    created: AwareDatetime
+    simulated: bool
+    method: Literal["measured", "ideal"] = Field(
+        description="'ideal' is read off the simulator's settings instead of measured"
+    )
+    bias_v: float
+    pressure_mbar: PositiveFloat | None = None
+    wavelength_nm: PositiveFloat
+    ellipse: Ellipse
+    zero_rad: float = Field(description="Interferometer phase at x = 0")
+    f0_hz: PositiveFloat
+    Q: PositiveFloat
+    sigma0_nm: PositiveFloat
+    noise_m_per_rthz: NonNegativeFloat = Field(description="One-sided white detection noise")
+    x1_per_volt: float = Field(description="Shift of the well, in sigma0, per volt of the DAC")
+    delay_us: NonNegativeFloat = Field(description="Mean delay from a crossing to the force")
+    output_lag_us: float = Field(
+        description="Mean lag of a played ramp behind its table, counted from the DAQ's trigger"
+    )
+    clock_mismatch_ppm: float = Field(description="How much faster the DAQ's clock runs")
+    mode2_hz: PositiveFloat | None = Field(None, description="Second bending mode, if it shows")
+    errors: dict[str, NonNegativeFloat] = {}
+
+    @property
+    def omega0(self) -> float:
+        """Angular resonance frequency in rad/s."""
+        return 2 * math.pi * self.f0_hz
+
+    @property
+    def rad_per_sigma0(self) -> float:
+        return 4 * math.pi * self.sigma0_nm / self.wavelength_nm
+
+    @property
+    def drift(self) -> Drift:
+        """Where the drifting constants stood at calibration."""
+        return Drift(self.zero_rad, self.sigma0_nm, self.Q)
