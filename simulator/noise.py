@@ -1,49 +1,82 @@
 """Seeded standard normal noise, made in blocks that the compiler vectorises.
 
-`LANES` xoshiro256++ generators (Blackman and Vigna, 2021) step side by side, and each 64-bit word
-becomes two normals by the Box-Muller transform. The logarithm, sine and cosine are short series,
-because a call into the maths library would stop the loop from being vectorised.
+Many xoshiro256++ generators (Blackman and Vigna, 2021) step side by side, and every 64 bits become
+two normals by the Box-Muller transform. The logarithm, sine and cosine are short series, because
+a call into the maths library would stop the loop from being vectorised.
 
-Forty bits set the radius, so the tails are right out to 7.5 sigma. Only correctly rounded
-operations are used, with no fast-math, so the values do not depend on the vector width.
+Forty bits set the radius, so the tails are right out to 7 sigma and end at 7.5. Fast-math is off,
+even under a caller that uses it, so the values do not depend on how the loops were compiled.
 """
 
 import math
+from typing import Any
 
 import numpy as np
-from numba import njit
-from numpy.typing import NDArray
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic
+from numpy.typing import DTypeLike, NDArray
 
-LANES = 128
-BLOCK = 2 * LANES
+BLOCK = 256
 """Normals made at a time. Fills of whole blocks join up into one and the same sequence."""
 
 State = NDArray[np.uint64]
 
 _f32, _i32, _u64 = np.float32, np.int32, np.uint64
+_PAIRS = BLOCK // 2
+_GENERATORS = _PAIRS // 2  # two words from each while its state is in registers
+_STATE_WORDS = 4 * _GENERATORS + _PAIRS  # the generators, then room for one block of bits
 _SQRT_HALF_BITS = int(_f32(math.sqrt(0.5)).view(_i32))
 _MANTISSA_BITS = 23
 _ANGLE_BITS = 22
+_CACHE_LINE_BYTES = 64
 
 
 def new_state(seed: int | np.random.SeedSequence, *stream: int) -> State:
     """Return a generator's state. Each `stream` path of a seed is an independent generator."""
     root = seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(seed)
     sequence = np.random.SeedSequence(root.entropy, spawn_key=(*root.spawn_key, *stream))
-    # PCG64 spreads the sequence's 128 bits over all the lanes' 256-bit states.
-    return np.random.PCG64(sequence).random_raw(4 * LANES)
+    state = aligned_zeros(_STATE_WORDS, np.uint64)
+    # PCG64 spreads the sequence's 128 bits over all the generators' 256-bit states.
+    state[:] = np.random.PCG64(sequence).random_raw(_STATE_WORDS)
+    return state
 
 
 def normals(state: State, count: int) -> NDArray[np.float32]:
     """Return `count` standard normals and advance `state`."""
-    out = np.empty(count, np.float32)
+    out = aligned_zeros(count, np.float32)
     fill(state, out)
     return out
+
+
+def aligned_zeros(size: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Return zeros that start on a cache line, so that no wide store straddles two."""
+    size_bytes = size * np.dtype(dtype).itemsize
+    raw = np.zeros(size_bytes + _CACHE_LINE_BYTES, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE_BYTES
+    return raw[start : start + size_bytes].view(dtype)
+
+
+@intrinsic
+def multiply_add(_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c in float32, as one instruction where the processor has it. For kernels only."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        real = args[0].type
+        shape = ir.FunctionType(real, [real] * 3)
+        return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [real], shape), args)
+
+    return types.float32(types.float32, types.float32, types.float32), emit
 
 
 @njit(inline="always")
 def _rotate_left(word: np.uint64, bits: int) -> np.uint64:
     return (word << _u64(bits)) | (word >> _u64(64 - bits))
+
+
+@njit(inline="always")
+def _cubic(x: np.float32, c0: float, c1: float, c2: float, c3: float) -> np.float32:
+    return multiply_add(multiply_add(multiply_add(c3, x, c2), x, c1), x, c0)
 
 
 @njit(inline="always")
@@ -53,9 +86,8 @@ def _minus_log(u: np.float32) -> np.float32:
     exponent = _i32(_i32(bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS)  # puts m within sqrt(2) of 1
     m = _i32(bits - _i32(exponent << _MANTISSA_BITS)).view(_f32)
     z = (_f32(1) - m) / (_f32(1) + m)
-    z2 = z * z
-    series = _f32(2) + z2 * (_f32(2 / 3) + z2 * (_f32(2 / 5) + z2 * _f32(2 / 7)))
-    return z * series - _f32(exponent) * _f32(math.log(2))
+    series = _cubic(z * z, 2.0, 2 / 3, 2 / 5, 2 / 7)
+    return multiply_add(z, series, _f32(exponent) * _f32(-math.log(2)))
 
 
 @njit(inline="always")
@@ -64,59 +96,53 @@ def _signed(value: np.float32, bits: np.int32) -> np.float32:
     return _i32(_f32(value).view(_i32) ^ (bits & _i32(-(2**31)))).view(_f32)
 
 
-@njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
-def normal_pair(word: np.uint64) -> tuple[np.float32, np.float32]:
+@njit(cache=True, nogil=True, fastmath=False, error_model="numpy", forceinline=True)
+def normal_pair(high: np.int32, low: np.int32) -> tuple[np.float32, np.float32]:
     """Turn 64 random bits into two independent normals.
 
-    From the top: 31 bits of radius, one sign; one sign, 9 finer bits of radius, 22 of angle. The
-    halves are taken apart because few processors convert vectors of 64-bit integers to floats.
+    `high` holds a sign and 31 bits of radius; `low` a sign, 9 finer bits of radius and 22 of angle.
     """
-    high, low = _i32(word >> _u64(32)), _i32(word)
-    coarse = _f32(_i32((word >> _u64(33)) & _u64(2**31 - 1)))
+    coarse = _f32(_i32(high & (2**31 - 1)))
     fine = _f32(_i32((low >> _ANGLE_BITS) & 511))
-    u = coarse * _f32(2.0**-31) + (fine + _f32(0.5)) * _f32(2.0**-40)
-    # The radius over sqrt(2); abs() lets the compiler drop its check for a negative root.
-    scale = np.sqrt(abs(_minus_log(u)))
+    u = multiply_add(coarse, 2.0**-31, multiply_add(fine, 2.0**-40, 2.0**-41))
+    scale = np.sqrt(_minus_log(u))  # the radius over sqrt(2)
 
     # The angle is pi/4 + a, in the first quadrant. The two signs spread it over the circle.
-    steps = _f32(_i32(low & (2**_ANGLE_BITS - 1))) - _f32(2 ** (_ANGLE_BITS - 1) - 0.5)
-    a = steps * _f32(math.pi / 2 / 2**_ANGLE_BITS)
+    step = math.pi / 2 / 2**_ANGLE_BITS
+    a = multiply_add(_f32(_i32(low & (2**_ANGLE_BITS - 1))), step, step / 2 - math.pi / 4)
     a2 = a * a
-    sin = a + a * a2 * (_f32(-1 / 6) + a2 * (_f32(1 / 120) + a2 * _f32(-1 / 5040)))
-    cos = _f32(1) + a2 * (
-        _f32(-1 / 2) + a2 * (_f32(1 / 24) + a2 * (_f32(-1 / 720) + a2 * _f32(1 / 40320)))
-    )
-    return _signed(scale * (cos - sin), _i32(high << 31)), _signed(scale * (cos + sin), low)
+    sin = a * _cubic(a2, 1.0, -1 / 6, 1 / 120, -1 / 5040)
+    cos = multiply_add(a2, _cubic(a2, -1 / 2, 1 / 24, -1 / 720, 1 / 40320), 1.0)
+    return _signed(scale * (cos - sin), high), _signed(scale * (cos + sin), low)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, fastmath=False, error_model="numpy")
 def _fill_blocks(state: State, out: NDArray[np.float32], blocks: int) -> None:
-    words = np.empty(LANES, np.uint64)
+    n = _GENERATORS
+    # The transform reads 32-bit halves: a loop with no 64-bit value gets twice as many lanes.
+    halves = state[4 * n :].view(np.int32)
     for block in range(blocks):
-        for lane in range(LANES):
-            s0, s1 = state[lane], state[LANES + lane]
-            s2, s3 = state[2 * LANES + lane], state[3 * LANES + lane]
-            words[lane] = _rotate_left(s0 + s3, 23) + s0
-            s2 ^= s0
-            s3 ^= s1
-            state[lane] = s0 ^ s3
-            state[LANES + lane] = s1 ^ s2
-            state[2 * LANES + lane] = s2 ^ (s1 << _u64(17))
-            state[3 * LANES + lane] = _rotate_left(s3, 45)
-        # An unsigned index needs no test for wrap-around, which would stop the vectoriser.
-        start = _u64(block * BLOCK)
-        for lane in range(LANES):
-            at = start + _u64(lane)
-            out[at], out[at + _u64(LANES)] = normal_pair(words[lane])
+        for i in range(n):
+            s0, s1, s2, s3 = state[i], state[n + i], state[2 * n + i], state[3 * n + i]
+            for row in range(4, 6):
+                state[row * n + i] = _rotate_left(s0 + s3, 23) + s0
+                s2 ^= s0
+                s3 ^= s1
+                s0, s1, s2, s3 = s0 ^ s3, s1 ^ s2, s2 ^ (s1 << _u64(17)), _rotate_left(s3, 45)
+            state[i], state[n + i], state[2 * n + i], state[3 * n + i] = s0, s1, s2, s3
+        for i in range(_PAIRS):
+            # An unsigned index needs no test for wrap-around, which would stop the vectoriser.
+            at = _u64(block * BLOCK + i)
+            out[at], out[at + _u64(_PAIRS)] = normal_pair(halves[i], halves[_PAIRS + i])
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, fastmath=False)
 def fill(state: State, out: NDArray[np.float32]) -> None:
     """Fill the contiguous 1-D array `out` with standard normals, from Python or from a kernel.
 
     What is left of the last block is thrown away.
     """
-    if state.size != 4 * LANES:
+    if state.size != _STATE_WORDS:
         raise ValueError("the noise state must come from new_state()")
     blocks, rest = divmod(out.size, BLOCK)
     _fill_blocks(state, out, blocks)
