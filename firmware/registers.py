@@ -100,7 +100,7 @@ _INDICATORS = (
 )
 _CONTROLS = (
     ("enable", "u1", 0, "0 zeroes the drive, abandons a shot and rests the watchdog and the trip."),
-    ("fire", "u16", 0, "A change starts a shot, unless busy, disabled or faulted."),
+    ("fire", "u16", 0, "A change starts a shot, unless busy, disabled, faulted or uploading."),
     ("heartbeat", "u16", 0, "A change restarts the watchdog."),
     ("clear", "u16", 0, "A change clears `faults` and restarts the watchdog."),
     ("watchdog_samples", "u32", 0, "Samples allowed from one heartbeat to the next."),
@@ -143,3 +143,10 @@ REGISTERS: dict[str, Register] = {
 }
 INDICATORS = tuple(r for r in REGISTERS.values() if r.access == "indicator")
 CONTROLS = tuple(r for r in REGISTERS.values() if r.access == "control")
+
+
+def control(name: str) -> Register:
+    """The register of that name, which must be one that the host may write."""
+    if REGISTERS[name].access != "control":
+        raise SettingError(f"register {name} is an indicator and cannot be written")
+    return REGISTERS[name]
