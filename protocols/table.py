@@ -1,0 +1,188 @@
+"""Table files: one operation given as rows of time, x0, x1 and optionally damping."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from protocols.cells import SECONDS, name_and_unit
+from protocols.errors import ProtocolError
+from protocols.keys import suggest
+from protocols.model import MAX_ROWS, Floats, Operation, Protocol, check_size, without_idle_rows
+from protocols.parameters import Declaration, parameter_field, parameter_model
+from protocols.recipe import Recipe
+from protocols.schema import Judge
+from protocols.sheet import Sheet, find_layout, read_numbers
+from protocols.text import read_text
+
+_ROLES = {"t": "t", "time": "t", "x0": "x0", "x1": "x1", "damping": "damping"}
+_REMARKS = {"comment", "comments", "note", "notes", "remark", "remarks", "label", "index"}
+_WITHOUT_HEADER = {2: ("x0", "x1"), 3: ("t", "x0", "x1")}
+_ADDED_ROWS = 4  # rest before the table, and the hold after it
+
+_DECLARED = {
+    "duration_ms": Declaration(
+        default="off",
+        unit="ms",
+        above=0,
+        description="Stretch the table to this duration; off keeps the file's own times",
+    ),
+    "X1": Declaration(
+        default=5, unit="σ0", min=0, description="Centre of the wells before and after the table"
+    ),
+    "hold_ms": Declaration(
+        default=1.5, unit="ms", min=0, description="Time in the resting wells after the table"
+    ),
+    "target": Declaration(
+        default=0, integer=True, min=0, max=1, description="State in which the bit must end"
+    ),
+    "hysteresis": Declaration(
+        default=0, unit="σ0", description="How far past the threshold the well switches"
+    ),
+}
+_JUDGE = Field(
+    "throughout",
+    description="Judge the bit throughout the hold, or at its end",
+    json_schema_extra={"unit": ""},
+)
+
+
+@dataclass(frozen=True)
+class _Table:
+    name: str
+    time: Floats  # in units of `unit_s`, or in no unit if that is None
+    unit_s: float | None
+    controls: Floats  # rows of x0, x1, damping
+
+    @property
+    def description(self) -> str:
+        return f"A table of {len(self.time):,} rows"
+
+
+def read_table(path: Path) -> Recipe:
+    source = read_text(path)
+    sheet = find_layout(source, str(path), lambda title: name_and_unit(title)[0] in _ROLES)
+    if len(sheet.lines) > 2 * MAX_ROWS:  # twice, for files with an empty line after each row
+        raise _too_long(sheet)
+    columns, unit_s = _named_columns(sheet) if sheet.names else (_plain_columns(sheet), None)
+    # pandas writes its row numbers as a first column with no name.
+    values = read_numbers(sheet, list(columns.values()), ignore=[0] if sheet.names else [])
+    if len(values) > MAX_ROWS - _ADDED_ROWS:
+        raise _too_long(sheet)
+    if len(values) < 2:
+        raise sheet.error(sheet.first_row, "a table needs at least two rows")
+
+    by_role = dict(zip(columns, values.T, strict=True))
+    time = by_role.get("t", np.arange(len(values), dtype=float))
+    _check_times(sheet, time)
+    damping = by_role.get("damping", np.zeros(len(values)))
+    table = _Table(path.stem, time, unit_s, np.c_[by_role["x0"], by_role["x1"], damping])
+    fields = {name: parameter_field(name, declared) for name, declared in _DECLARED.items()}
+    return Recipe(
+        name=table.name,
+        description=table.description,
+        Parameters=parameter_model(fields | {"judge": (Judge, _JUDGE)}),
+        source=source,
+        make=partial(_build, table),
+    )
+
+
+def _too_long(sheet: Sheet) -> ProtocolError:
+    return ProtocolError(f"{sheet.where} is too long; the limit is {MAX_ROWS:,} rows")
+
+
+def _plain_columns(sheet: Sheet) -> dict[str, int]:
+    if len(sheet.filled) not in _WITHOUT_HEADER:
+        raise sheet.error(
+            sheet.first_row,
+            f"{len(sheet.filled)} values, but without a header a row is time, x0, x1 or else "
+            "x0, x1; add a header such as t_ms, x0, x1, damping",
+        )
+    return dict(zip(_WITHOUT_HEADER[len(sheet.filled)], sheet.filled, strict=True))
+
+
+def _named_columns(sheet: Sheet) -> tuple[dict[str, int], float | None]:
+    """The column of each role, and the time column's unit in seconds if it states one."""
+    error = partial(sheet.error, sheet.header_row)
+    columns: dict[str, int] = {}
+    unit_s = None
+    for column, title in enumerate(sheet.names or ()):
+        name, unit = name_and_unit(title)
+        if not title or name in _REMARKS:
+            continue
+        if name not in _ROLES:
+            hint = suggest(title, ["t_ms", "t_us", "t_s", "x0", "x1", "damping"])
+            raise error(f"unknown column {title!r}: {hint} (a title line should start with #)")
+        role = _ROLES[name]
+        if role in columns:
+            raise error(f"{sheet.label(columns[role])} and {title!r} are the same column")
+        if role == "t" and unit:
+            if unit not in SECONDS:
+                raise error(f"the unit of {title!r} must be one of {', '.join(SECONDS)}")
+            unit_s = SECONDS[unit]
+        elif role == "damping" and unit not in ("", "1/q", "1"):
+            raise error(f"{title!r}: damping is 1/Q, which has no unit")
+        elif role in ("x0", "x1") and unit not in ("", "sigma0"):
+            raise error(f"{title!r}: {role} must be in units of sigma0")
+        columns[role] = column
+    if missing := [role for role in ("x0", "x1") if role not in columns]:
+        raise error(f"there is no column {' or '.join(missing)}")
+    if "t" not in columns and sheet.filled[0] > 0:
+        raise error("the first column has no name; call it t_ms, t_us, t_s or index")
+    return columns, unit_s
+
+
+def _check_times(sheet: Sheet, time: Floats) -> None:
+    if len(negative := np.flatnonzero(time < 0)):
+        raise sheet.error_in_row(negative[0], f"the time {time[negative[0]]:g} is negative")
+    if len(back := np.flatnonzero(np.diff(time) < 0)):
+        before, after = time[back[0] : back[0] + 2]
+        raise sheet.error_in_row(back[0] + 1, f"time goes back from {before:.12g} to {after:.12g}")
+    if time[-1] == time[0]:
+        raise sheet.error_in_row(len(time) - 1, "every row has the same time")
+
+
+def _times_s(table: _Table, duration_ms: float | None) -> Floats:
+    if duration_ms is not None:
+        check_size(duration_s=duration_ms / 1e3)
+        time = table.time if table.unit_s else table.time - table.time[0]
+        return time / time[-1] * (duration_ms / 1e3)
+    if table.unit_s is None:
+        raise ProtocolError(
+            "the table gives no unit of time; set duration_ms, or add a column t_ms, t_us or t_s"
+        )
+    check_size(duration_s=table.time[-1] * table.unit_s)
+    return table.time * table.unit_s
+
+
+def _build(table: _Table, parameters: dict[str, Any], f0_hz: float, Q: float) -> Protocol:
+    # Whole picoseconds, so that a table gives the same protocol in any unit of time.
+    t_s = np.round(_times_s(table, parameters["duration_ms"]), 12)
+    hold_from_s = float(t_s[-1])
+    end_s = round(hold_from_s + parameters["hold_ms"] / 1e3, 12)
+    rest = [0.0, parameters["X1"], 0.0]
+    rows = np.vstack(
+        [
+            [[0.0, *rest], [t_s[0], *rest]],
+            np.c_[t_s, table.controls],
+            [[hold_from_s, *rest], [end_s, *rest]],
+        ]
+    )
+    t_s, x0, x1, damping = without_idle_rows(rows).T
+    judge_from_s = hold_from_s if parameters["judge"] == "throughout" else end_s
+    return Protocol(
+        name=table.name,
+        description=table.description,
+        parameters=parameters,
+        t_s=t_s,
+        x0=x0,
+        x1=x1,
+        damping=damping,
+        operations=(Operation(0.0, end_s, parameters["target"], judge_from_s, end_s),),
+        rest_x0=0.0,
+        rest_x1=parameters["X1"],
+        hysteresis=parameters["hysteresis"],
+    )
