@@ -1,0 +1,263 @@
+"""Many shots of any protocol in an ideal feedback loop, for planning and for cross-checks.
+
+There are no devices and no detection noise, and velocities are the true ones. With time in
+1/omega0, lengths in sigma0 and a loop delay d,
+
+    x'' + x'/Q + x = S(x(t - d) - x0(t)) x1(t) - damping(t) x'(t - d) + sqrt(2/Q) xi(t).
+"""
+
+import math
+import os
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field, fields
+from numbers import Integral
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from protocols import Protocol
+from simulator import noise
+from simulator.ensemble_batch import ENERGIES, Plan, Totals, make_plan, play_batch, step_at
+from simulator.ensemble_kernel import LANES, Floats
+from simulator.ensemble_stats import mean_and_error
+
+MIN_STEPS_PER_PERIOD = 60
+MAX_DELAY_STEPS = 10_000
+MAX_DENSITY_BINS = 1024
+
+_CURVE = {"curve": True}
+
+
+class EnsembleError(ValueError):
+    """Settings that the ensemble engine cannot simulate."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EnsembleResult:
+    """The figures of a run, under the names that a run on a rig gives them.
+
+    Each `_se` is a standard error. Arrays up to `heat_from_kinetic_kT` have one value per
+    operation, over the shots in which it and all before it succeeded (NaN if there are none).
+    `_sat` figures average those operations from the sixth on; with fewer than six, the last.
+    `feedback` is what delay, hysteresis and damping give the lever, so that
+    work + feedback = heat + energy_change.
+    """
+
+    shots: int
+    success_rate: Floats
+    success_rate_se: Floats
+    work_kT: Floats
+    work_kT_se: Floats
+    heat_kT: Floats
+    heat_kT_se: Floats
+    feedback_kT: Floats
+    feedback_kT_se: Floats
+    energy_change_kT: Floats
+    energy_change_kT_se: Floats
+    heat_from_kinetic_kT: Floats
+    heat_from_kinetic_kT_se: Floats
+
+    work_sat_kT: float
+    work_sat_kT_se: float
+    heat_sat_kT: float
+    heat_sat_kT_se: float
+    feedback_sat_kT: float
+    feedback_sat_kT_se: float
+    energy_change_sat_kT: float
+    energy_change_sat_kT_se: float
+    heat_from_kinetic_sat_kT: float
+    heat_from_kinetic_sat_kT_se: float
+    kinetic_peak_kT: float
+    kinetic_peak_kT_se: float
+
+    fold_t_ms: Floats = field(metadata=_CURVE)
+    """Bin centres, from the start of an operation, of <K> folded over the `_sat` operations."""
+    kinetic_folded_kT: Floats = field(metadata=_CURVE)
+    kinetic_folded_kT_se: Floats = field(metadata=_CURVE)
+
+    t_ms: Floats = field(metadata=_CURVE)
+    """The evenly spaced instants of all that follows."""
+    kinetic_kT: Floats = field(metadata=_CURVE)
+    kinetic_kT_se: Floats = field(metadata=_CURVE)
+    kinetic_surviving_kT: Floats = field(metadata=_CURVE)
+    kinetic_surviving_kT_se: Floats = field(metadata=_CURVE)
+    sample_x: Floats = field(metadata=_CURVE)
+    """With `sample_v`, the first shot, in sigma0 and sigma0 omega0."""
+    sample_v: Floats = field(metadata=_CURVE)
+    x_edges: Floats | None = field(metadata=_CURVE)
+    density: Floats | None = field(metadata=_CURVE)
+    """P(x, t) per sigma0 over all shots, with shape (times, bins of x)."""
+
+    def summary(self) -> dict[str, Any]:
+        """All but the curves, JSON-safe: NaN becomes None."""
+        names = [item.name for item in fields(self) if not item.metadata]
+        values = [np.asarray(getattr(self, name)) for name in names]
+        return {
+            name: np.where(np.isnan(value), np.array(None), value).tolist()
+            for name, value in zip(names, values, strict=True)
+        }
+
+    def __repr__(self) -> str:
+        return (
+            f"<EnsembleResult of {self.shots} shots: success {self.success_rate[-1]:.3f}, "
+            f"work {self.work_sat_kT:.3f} +- {self.work_sat_kT_se:.3f} kT>"
+        )
+
+
+def simulate(
+    protocol: Protocol,
+    *,
+    shots: int,
+    f0_hz: float,
+    Q: float,
+    delay_us: float = 0.0,
+    seed: int | np.random.SeedSequence = 0,
+    step_us: float = 1.0,
+    curve_step_us: float = 64.0,
+    density_bins: int = 0,
+    density_limit: float | None = None,
+    threads: int | None = None,
+    progress: Callable[[int], object] | None = None,
+) -> EnsembleResult:
+    """Play `shots` independent shots, each from equilibrium in the resting potential.
+
+    The result depends on `seed` but not on `threads` (default: every core), and memory does not
+    grow with `shots`. With `density_bins`, P(x, t) is kept over +-`density_limit` sigma0 (default:
+    5 beyond the widest well). `progress` is called in the caller's thread with the number of shots
+    done so far, and may raise to stop the run.
+    """
+    threads = _cores() if threads is None else threads
+    if density_limit is None:
+        density_limit = max(float(np.abs(protocol.x1).max()), abs(protocol.rest_x1)) + 5
+    _check_positive(
+        f0_hz=f0_hz, Q=Q, step_us=step_us, curve_step_us=curve_step_us, density_limit=density_limit
+    )
+    _check_whole("shots", shots, 1)
+    _check_whole("threads", threads, 1)
+    _check_whole("density_bins", density_bins, 0, MAX_DENSITY_BINS)
+    if not isinstance(seed, np.random.SeedSequence):
+        _check_whole("seed", seed, 0)
+    _check_step(protocol, f0_hz, delay_us, step_us)
+
+    edges = np.linspace(-density_limit, density_limit, density_bins + 1) if density_bins else None
+    plan = make_plan(
+        protocol,
+        f0_hz=f0_hz,
+        Q=Q,
+        delay_s=delay_us * 1e-6,
+        step_s=step_us * 1e-6,
+        curve_step_s=curve_step_us * 1e-6,
+        x_edges=edges,
+    )
+    try:
+        totals, trajectory = _play_all(plan, shots, seed, threads, progress)
+    except OverflowError:
+        raise EnsembleError(
+            "the motion grows without bound: the protocol's damping is negative, or too strong "
+            f"for a delay of {delay_us:g} us and a step of {step_us:g} us"
+        ) from None
+    return _result(plan, totals, trajectory, int(shots), step_us)
+
+
+def _play_all(
+    plan: Plan,
+    shots: int,
+    seed: int | np.random.SeedSequence,
+    threads: int,
+    progress: Callable[[int], object] | None,
+) -> tuple[Totals, Floats]:
+    """Each batch has its own noise and is added in its turn, whichever thread plays it."""
+    batches = -(-shots // LANES)
+    pending: deque[Future[tuple[Totals, Floats]]] = deque()
+    stop = Event()
+    with ThreadPoolExecutor(threads, "ensemble") as pool:
+        try:
+            for done in range(batches):
+                for batch in range(done + len(pending), min(done + 2 * threads, batches)):
+                    size = min(LANES, shots - batch * LANES)
+                    state = noise.new_state(seed, batch)
+                    pending.append(pool.submit(play_batch, plan, state, size, stop))
+                if done == 0:
+                    totals, trajectory = pending.popleft().result()
+                else:
+                    for total, part in zip(totals, pending.popleft().result()[0], strict=True):
+                        np.add(total, part, out=total)
+                if progress:
+                    progress(min(shots, (done + 1) * LANES))
+        finally:
+            stop.set()
+    return totals, trajectory
+
+
+def _result(
+    plan: Plan, totals: Totals, trajectory: Floats, shots: int, step_us: float
+) -> EnsembleResult:
+    figures: dict[str, Any] = {}
+
+    def put(name: str, mean: Any, error: Any) -> None:
+        figures[name], figures[f"{name}_se"] = mean, error
+
+    rate = totals.operations[:, 0, -1] / shots
+    put("success_rate", rate, np.sqrt(rate * (1 - rate) / shots))
+    for row, name in enumerate(ENERGIES):
+        put(f"{name}_kT", *mean_and_error(totals.operations[:, row]))
+        put(f"{name}_sat_kT", *map(float, mean_and_error(totals.saturated[row])))
+    for name, v2 in (
+        ("kinetic_kT", totals.v2),
+        ("kinetic_surviving_kT", totals.surviving_v2),
+        ("kinetic_folded_kT", totals.folded_v2),
+    ):
+        put(name, *(part / 2 for part in mean_and_error(v2)))
+    folded, folded_se = figures["kinetic_folded_kT"], figures["kinetic_folded_kT_se"]
+    peak = np.argmax(np.nan_to_num(folded, nan=-1))
+    put("kinetic_peak_kT", float(folded[peak]), float(folded_se[peak]))
+
+    edges = plan.x_edges
+    return EnsembleResult(
+        shots=shots,
+        fold_t_ms=(np.arange(plan.fold_bins) + 0.5) * plan.loop.bin_steps * step_us * 1e-3,
+        t_ms=np.arange(plan.points) * plan.loop.curve_steps * step_us * 1e-3,
+        sample_x=trajectory[0],
+        sample_v=trajectory[1],
+        x_edges=edges,
+        density=None if edges is None else totals.counts[:, 1:-1] / (shots * np.diff(edges)),
+        **figures,
+    )
+
+
+def _cores() -> int:
+    # The affinity respects a batch scheduler's share of the machine, but only Linux has it.
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def _check_positive(**values: float) -> None:
+    for name, value in values.items():
+        if not 0 < value < math.inf:
+            raise EnsembleError(f"{name} is {value}; it must be a finite number above 0")
+
+
+def _check_whole(name: str, value: int, least: int, most: float = math.inf) -> None:
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        bounds = f"{least} or more" if most == math.inf else f"from {least} to {most}"
+        raise EnsembleError(f"{name} is {value!r}; it must be a whole number, {bounds}")
+
+
+def _check_step(protocol: Protocol, f0_hz: float, delay_us: float, step_us: float) -> None:
+    if step_us > (longest_us := 1e6 / f0_hz / MIN_STEPS_PER_PERIOD):
+        raise EnsembleError(
+            f"a step of {step_us:g} us is too coarse at {f0_hz:g} Hz; "
+            f"step_us must be under {longest_us:.3g}"
+        )
+    if not 0 <= delay_us <= MAX_DELAY_STEPS * step_us:
+        raise EnsembleError(
+            f"delay_us is {delay_us}; it must be from 0 to {MAX_DELAY_STEPS * step_us:g}"
+        )
+    if not protocol.operations:
+        raise EnsembleError("the protocol has no operation to measure")
+    for number, each in enumerate(protocol.operations, 1):
+        if step_at(each.start_s, step_us * 1e-6) == step_at(each.end_s, step_us * 1e-6):
+            raise EnsembleError(f"operation {number} is shorter than a step; lower step_us")

@@ -1,0 +1,241 @@
+"""The ensemble engine's inner loops: one batch of trajectories, stepped side by side.
+
+Time is in 1/omega0. A step is drift, kick, drift (position Verlet), with the bath's friction taken
+at mid-kick, which leaves the equilibrium of a single well right to second order in the step. The
+controls are those of the step's midpoint, and change between steps, at fixed x.
+
+Every loop over `LANES` is vectorised by the compiler. To keep it so, the batch is one flat array
+with constant offsets, and other indices are unsigned. Sums are float32 for at most `CHUNK` steps.
+"""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from simulator import noise
+from simulator.noise import multiply_add
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+
+LANES = noise.BLOCK
+CHUNK = 64
+NOISE_STEPS = 16  # of normals drawn at a time, to stay in the first-level cache
+
+# Rows of `Batch.lanes`. MARGIN is the least distance on the target's side while judged.
+X, V, LAST_SIDE, MARGIN, _DRIVE, _WORK, _PUSH, _V2, _NOISE = range(0, 9 * LANES, LANES)
+LANES_SIZE = _NOISE + NOISE_STEPS * LANES
+
+_f32, _u64 = np.float32, np.uint64
+
+
+class Loop(NamedTuple):
+    """What all batches share."""
+
+    knots: Floats
+    """Rows of (time in steps, x0, x1, damping), ending with the resting values at infinity."""
+    step: float
+    Q: float
+    delay_fraction: float
+    """The part of the delay, from 0 to 1 step, that `Batch.history` does not make."""
+    hysteresis: float
+    bin_steps: float
+    curve_steps: int
+
+
+class Batch(NamedTuple):
+    """The state of `LANES` trajectories."""
+
+    lanes: Singles
+    history: Singles
+    """A ring of (x, v) rows on their way to the comparator, one per whole step of delay."""
+    controls: Floats
+    """The x0 and x1 in force."""
+    noise: noise.State
+
+
+class Span(NamedTuple):
+    """A stretch of steps: an operation, or a gap between two."""
+
+    start: int
+    end: int
+    judge_from: int
+    judge_until: int
+    side: int
+    """The sign that x must have while judged, or 0."""
+    owns_last_jump: bool
+
+
+class Record(NamedTuple):
+    """What a span leaves, with one column per trajectory."""
+
+    integrals: Floats
+    """Work, the integral of drive dx, and the sum of v^2 over the steps."""
+    binned_v2: Singles
+    bin_steps: Floats
+    x: Singles
+    """With `v`, one row for each multiple of `Loop.curve_steps` in the span."""
+    v: Singles
+
+
+def _linked_to_noise(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Name a cached kernel after noise.py, whose changes Numba's cache would not notice."""
+    digest = hashlib.sha256(Path(noise.__file__).read_bytes()).hexdigest()
+    function.__qualname__ += f"_{digest[:12]}"
+    return function
+
+
+@njit(inline="always")
+def _controls_at(knots: Floats, row: int, step: int) -> tuple[int, float, float, float]:
+    """The row in force, searching on from `row`, and x0, x1 and damping in mid-step."""
+    time = step + 0.5
+    while knots[row + 1, 0] <= time:
+        row += 1
+    share = (time - knots[row, 0]) / (knots[row + 1, 0] - knots[row, 0])
+    return (
+        row,
+        knots[row, 1] + share * (knots[row + 1, 1] - knots[row, 1]),
+        knots[row, 2] + share * (knots[row + 1, 2] - knots[row, 2]),
+        knots[row, 3] + share * (knots[row + 1, 3] - knots[row, 3]),
+    )
+
+
+@njit(inline="always")
+def _larger(a: np.float32, b: np.float32) -> np.float32:
+    return a if a > b else b
+
+
+@njit(inline="always")
+def _move_controls(lanes: Singles, old_x0: float, old_x1: float, x0: float, x1: float) -> None:
+    """Add the change of U = x^2/2 + x1^2/2 - x1 g at fixed x, where g = |x - x0| - |x0|.
+
+    g is the larger of two lines, a form that keeps its precision however far away x0 is.
+    """
+    shared, fall = _f32((x1 - old_x1) * (x1 + old_x1) / 2), _f32(old_x1 - x1)
+    right, left = _f32(2 * max(x0, 0.0)), _f32(2 * min(x0, 0.0))
+    if x0 == old_x0:
+        if x1 != old_x1:
+            for i in range(LANES):
+                g = _larger(lanes[X + i] - right, left - lanes[X + i])
+                lanes[_WORK + i] += multiply_add(fall, g, shared)
+        return
+    old_right, old_left = _f32(2 * max(old_x0, 0.0)), _f32(2 * min(old_x0, 0.0))
+    for i in range(LANES):
+        g = _larger(lanes[X + i] - right, left - lanes[X + i])
+        old_g = _larger(lanes[X + i] - old_right, old_left - lanes[X + i])
+        lanes[_WORK + i] += multiply_add(fall, g, shared) + _f32(old_x1) * (old_g - g)
+
+
+@njit(inline="always")
+def _set_drive(
+    lanes: Singles, history: Singles, step: int, loop: Loop, x0: float, x1: float, damping: float
+) -> None:
+    """The drive in mid-step, from x and v as they were one loop delay earlier."""
+    ahead, width = _f32((0.5 - loop.delay_fraction) * loop.step), _f32(abs(loop.hysteresis))
+    threshold, centre, drag = _f32(x0), _f32(x1), _f32(-damping)
+    if history.size == 0 and width == 0:
+        for i in range(LANES):
+            x, v = multiply_add(ahead, lanes[V + i], lanes[X + i]), lanes[V + i]
+            lanes[_DRIVE + i] = multiply_add(drag, v, centre if x >= threshold else -centre)
+        return
+
+    slot = _u64(step % max(history.size // (2 * LANES), 1) * 2 * LANES)
+    # Within the band a late comparator keeps the side it came from, and an early one has left it.
+    in_band = _f32(np.sign(loop.hysteresis))
+    for i in range(LANES):
+        x, v = multiply_add(ahead, lanes[V + i], lanes[X + i]), lanes[V + i]
+        if history.size:
+            at_x, at_v = slot + _u64(i), slot + _u64(LANES + i)
+            x, v, history[at_x], history[at_v] = history[at_x], history[at_v], x, v
+        clear = abs(x - threshold) >= width
+        side, last_side = _f32(1) if x >= threshold else _f32(-1), lanes[LAST_SIDE + i]
+        lanes[LAST_SIDE + i] = side if clear else last_side
+        side = side if clear else in_band * last_side
+        lanes[_DRIVE + i] = multiply_add(drag, v, side * centre)
+
+
+@njit(inline="always")
+def _move_lever(lanes: Singles, normals_at: int, loop: Loop) -> None:
+    """One step of x'' + x'/Q + x = drive + sqrt(2/Q) xi."""
+    gain = loop.step / (1 + loop.step / (2 * loop.Q))
+    half, pull, friction = _f32(loop.step / 2), _f32(gain), _f32(-gain / loop.Q)
+    shake = _f32(gain * np.sqrt(2 / (loop.Q * loop.step)))
+    for i in range(LANES):
+        v, drive = lanes[V + i], lanes[_DRIVE + i]
+        x = multiply_add(half, v, lanes[X + i])
+        bath = multiply_add(friction, v, shake * lanes[_u64(normals_at + i)])
+        new_v = v + multiply_add(pull, drive - x, bath)
+        lanes[X + i], lanes[V + i] = multiply_add(half, new_v, x), new_v
+        lanes[_PUSH + i] = multiply_add(drive, v + new_v, lanes[_PUSH + i])
+        lanes[_V2 + i] = multiply_add(new_v, new_v, lanes[_V2 + i])
+
+
+@njit(inline="always")
+def _judge(lanes: Singles, side: int) -> None:
+    for i in range(LANES):
+        lanes[MARGIN + i] = -_larger(-lanes[MARGIN + i], _f32(-side) * lanes[X + i])
+
+
+@njit(inline="always")
+def _bank_sums(lanes: Singles, record: Record, bin_index: int, step: float) -> None:
+    integrals, binned_v2 = record.integrals, record.binned_v2
+    for i in range(LANES):
+        integrals[0, i] += lanes[_WORK + i]
+        integrals[1, i] += lanes[_PUSH + i] * (step / 2)
+        integrals[2, i] += lanes[_V2 + i]
+    for i in range(LANES):
+        binned_v2[bin_index, i] += lanes[_V2 + i]
+    for i in range(_WORK, _NOISE):
+        lanes[i] = 0
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+@_linked_to_noise
+def play_span(loop: Loop, batch: Batch, span: Span, record: Record) -> None:
+    """Advance the batch through the span and fill `record`. Steps past its bins join the last."""
+    lanes, history, knots = batch.lanes, batch.history, loop.knots
+    normals = lanes[_NOISE:]
+    record.integrals[:], record.binned_v2[:], record.bin_steps[:] = 0, 0, 0
+    lanes[MARGIN : MARGIN + LANES] = np.inf
+    old_x0, old_x1 = batch.controls[0], batch.controls[1]
+    row = np.searchsorted(knots[:, 0], span.start, side="right") - 1
+    last_bin, point = record.bin_steps.size - 1, 0
+    next_point = -(-span.start // loop.curve_steps) * loop.curve_steps
+
+    start = span.start
+    while start < span.end:
+        bin_index = min(int((start - span.start + 0.5) / loop.bin_steps), last_bin)
+        bin_end = span.start + int(np.ceil((bin_index + 1) * loop.bin_steps - 0.5))
+        end = min(start + CHUNK, span.end)
+        if bin_index < last_bin:
+            end = min(end, max(bin_end, start + 1))
+        for step in range(start, end):
+            if step == next_point:
+                for i in range(LANES):
+                    record.x[point, i], record.v[point, i] = lanes[X + i], lanes[V + i]
+                point, next_point = point + 1, next_point + loop.curve_steps
+            if span.judge_from <= step <= span.judge_until:
+                _judge(lanes, span.side)
+            if step % NOISE_STEPS == 0:
+                noise.fill(batch.noise, normals)
+            row, x0, x1, damping = _controls_at(knots, row, step)
+            _move_controls(lanes, old_x0, old_x1, x0, x1)
+            _set_drive(lanes, history, step, loop, x0, x1, damping)
+            _move_lever(lanes, _NOISE + step % NOISE_STEPS * LANES, loop)
+            old_x0, old_x1 = x0, x1
+        if end == span.end and span.owns_last_jump:
+            row, x0, x1, damping = _controls_at(knots, row, end)
+            _move_controls(lanes, old_x0, old_x1, x0, x1)
+            old_x0, old_x1 = x0, x1
+        _bank_sums(lanes, record, bin_index, loop.step)
+        record.bin_steps[bin_index] += end - start
+        start = end
+
+    if span.judge_until == span.end:
+        _judge(lanes, span.side)
+    batch.controls[0], batch.controls[1] = old_x0, old_x1
