@@ -5,7 +5,9 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 from scipy.constants import Boltzmann
 
-LATENCY_CLOCKS = 10
+from firmware.registers import LATENCY_CLOCKS
+
+MAX_DELAY_SAMPLES = 512
 
 # A lever with sigma0 = 1 nm at 295 K then bends by 0.5 nm/V^2.
 _FORCE_PN_PER_V2 = 0.5e-9 * Boltzmann * 295.0 / 1e-9**2 * 1e12
@@ -113,6 +115,11 @@ class SimSettings(BaseModel):
         """The delay with instant converters: the mean wait for a sample, then the logic."""
         return 1e6 * (0.5 / self.board_rate_hz + LATENCY_CLOCKS / self.board_clock_hz)
 
+    @property
+    def output_lag_samples(self) -> float:
+        """Board samples from taking a sample to its drive reaching the lever."""
+        return round(self.delay_us * 1e-6 * self.board_rate_hz - 0.5, 9)
+
     @model_validator(mode="after")
     def _check_converter_rate(self) -> Self:
         clocks = self.board_clock_hz / self.board_rate_hz
@@ -141,6 +148,12 @@ class SimSettings(BaseModel):
                 f"delay_us = {self.delay_us:g} is less than this board can do: half a sample "
                 f"({0.5e6 / self.board_rate_hz:g} us) plus {LATENCY_CLOCKS} clocks of logic make "
                 f"a minimum of {self.min_delay_us:g} us"
+            )
+        longest_us = 1e6 * MAX_DELAY_SAMPLES / self.board_rate_hz
+        if self.delay_us > longest_us:
+            raise ValueError(
+                f"delay_us = {self.delay_us:g} is more than the {MAX_DELAY_SAMPLES} board samples "
+                f"({longest_us:g} us) that the simulator can hold"
             )
         return self
 

@@ -1,0 +1,89 @@
+"""The quadrature interferometer: I = i0 + a cos(phase), Q = q0 + b sin(phase + skew).
+
+The phase is 4 pi / wavelength times the deflection, plus a constant.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware.registers import COUNTS_PER_VOLT
+from simulator.settings import SimSettings
+from simulator.world_jit import fma, part
+
+EXPANSION_RANGE_RAD = 0.06
+"""A cubic follows a fringe this far to within 0.06^4/24 = 5e-7 of its height: 0.01 count."""
+
+MAINS_TABLE_BITS = 16
+
+Cubic = tuple[np.float32, np.float32, np.float32, np.float32]
+
+
+class Optics(NamedTuple):
+    """Signals are in the board's ADC counts, and lengths in the sigma0 of the start."""
+
+    rad_per_sigma0: float
+    i0: float
+    q0: float
+    a: float
+    b: float
+    skew_rad: float
+    noise_rms: float
+
+    @classmethod
+    def of(cls, settings: SimSettings) -> Self:
+        rad_per_nm = 4 * math.pi / settings.wavelength_nm
+        a = settings.contrast_v * COUNTS_PER_VOLT
+        noise_nm = 1e9 * settings.noise_m_per_rthz * math.sqrt(settings.board_rate_hz / 2)
+        return cls(
+            rad_per_sigma0=rad_per_nm * settings.sigma0_nm,
+            i0=settings.i_offset_v * COUNTS_PER_VOLT,
+            q0=settings.q_offset_v * COUNTS_PER_VOLT,
+            a=a,
+            b=a * settings.iq_gain_ratio,
+            skew_rad=settings.iq_skew_rad,
+            noise_rms=a * rad_per_nm * noise_nm,
+        )
+
+
+@part
+def expand(optics: Optics, light: float, deflection: float) -> tuple[Cubic, Cubic]:
+    """Taylor coefficients of I and of Q in the distance from `deflection`, constant first."""
+    k = optics.rad_per_sigma0
+    phase = k * deflection
+    return (
+        _cosine_series(optics.i0, light * optics.a, phase, k),
+        _cosine_series(optics.q0, light * optics.b, phase + optics.skew_rad - math.pi / 2, k),
+    )
+
+
+@part
+def _cosine_series(centre: float, height: float, phase: float, k: float) -> Cubic:
+    cos, sin = height * math.cos(phase), height * math.sin(phase)
+    return (
+        np.float32(centre + cos),
+        np.float32(-sin * k),
+        np.float32(-cos * k * k / 2),
+        np.float32(sin * k * k * k / 6),
+    )
+
+
+@part
+def detect(c: Cubic, distance: np.float32, noise_rms: np.float32, normal: np.float32) -> np.float32:
+    """One channel's signal. The two halves of the cubic do not wait for each other."""
+    low = fma(c[1], distance, fma(noise_rms, normal, c[0]))
+    return fma(fma(c[3], distance, c[2]), distance * distance, low)
+
+
+def mains_period(settings: SimSettings) -> NDArray[np.float32]:
+    """One period of the pickup as an apparent deflection in sigma0; empty if there is none."""
+    if not settings.mains_pm:
+        return np.zeros(0, np.float32)
+    points = 1 << MAINS_TABLE_BITS
+    line = np.arange(1, settings.mains_harmonics + 1)
+    # Phases that go as the square of the line's number keep the lines from piling into a spike.
+    spectrum = np.concatenate([[0], np.exp(1j * line**2) / line])
+    peak = 1e-3 * settings.mains_pm / settings.sigma0_nm
+    return (peak * points / 2 * np.fft.irfft(spectrum, points)).astype(np.float32)
