@@ -11,24 +11,11 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from firmware import registers
+from firmware.ports import PINS, PORTS
 from firmware.registers import REGISTERS, SIMULATION_BITFILE, VERSION, Register
 
 FOLDER = Path(__file__).parent
 NOTICE = "Generated from registers.py by `python -m firmware.generate`. Do not edit."
-
-PINS = (
-    Register("clk", 0, 1, False, "control", 0, "The one clock."),
-    Register("reset", 0, 1, False, "control", 0, "Synchronous, active high."),
-    Register("adc_valid", 0, 1, False, "control", 0, "`adc_i` and `adc_q` hold a sample."),
-    Register("adc_i", 0, 16, True, "control", 0, "I, in ADC counts."),
-    Register("adc_q", 0, 16, True, "control", 0, "Q, in ADC counts."),
-    Register("dac_valid", 0, 1, False, "indicator", 0, "High for one clock with each new `dac`."),
-    Register("dac", 0, 16, True, "indicator", 0, "The drive, in DAC counts."),
-    Register("trigger", 0, 1, False, "indicator", 0, "High throughout a shot, in step with `dac`."),
-)
-"""The ports that are not registers. A control is an input, and an indicator an output."""
-
-PORTS = (*PINS, *REGISTERS.values())
 
 _CONSTANTS = (
     "VERSION",

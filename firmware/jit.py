@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_SHARED_SOURCES = ("jit.py", "registers.py", "pieces.py", "fast.py", "link.py")
+_SHARED_SOURCES = ("jit.py", "registers.py", "ports.py", "pieces.py", "fast.py", "link.py")
 
 SOURCE_DIGEST = hashlib.sha256(
     b"".join(Path(__file__).with_name(name).read_bytes() for name in _SHARED_SOURCES)

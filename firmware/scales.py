@@ -16,6 +16,9 @@ Floats = NDArray[np.float64]
 # The damping column is scaled to hold at least this much: critical damping.
 _DAMPING_RANGE = 2.0
 
+# A value right on a limit must not be refused for a rounding error.
+_SLACK = 1e-6
+
 
 def sine_curve(rad_per_sigma0: float) -> Callable[[Floats], Floats]:
     """The interferometer's x0_to_raw: a sine about the working point, flat beyond its peaks."""
@@ -76,7 +79,7 @@ class Scales:
 
     def x0_raw(self, x0: float) -> int:
         raw = float(self.x0_to_raw(np.array([_finite("x0", x0)]))[0])
-        if not abs(raw) < FULL_SCALE + 0.5:
+        if not abs(raw) <= FULL_SCALE + _SLACK:
             raise SettingError(
                 f"x0 = {x0:g} σ0 is beyond the board's range: it needs {raw:.0f} counts, "
                 f"and the limit is ±{FULL_SCALE}"
@@ -85,7 +88,7 @@ class Scales:
 
     def x1_raw(self, x1: float) -> int:
         raw = _finite("x1", x1) * self.x1_raw_per_sigma0
-        if not abs(raw) < self.output_limit_raw + 0.5:
+        if not abs(raw) <= self.output_limit_raw + _SLACK:
             raise SettingError(
                 f"x1 = {x1:g} σ0 is beyond the DAC's range: it needs "
                 f"{abs(raw) / COUNTS_PER_VOLT:.4g} V, and the limit is "
@@ -121,7 +124,7 @@ def _finite(name: str, value: float) -> float:
 
 def _linear(name: str, value: float, raw_per_unit: float) -> int:
     raw = _finite(name, value) * raw_per_unit
-    if not abs(raw) < FULL_SCALE + 0.5:
+    if not abs(raw) <= FULL_SCALE + _SLACK:
         raise SettingError(
             f"{name} = {value:g} is beyond the board's range: "
             f"the limit is ±{FULL_SCALE / abs(raw_per_unit):.4g}"
