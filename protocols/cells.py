@@ -11,7 +11,7 @@ SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 # A spreadsheet writes a failed cell as #N/A, #DIV/0! or ####: a damaged row, not a comment.
 _FAILED_CELL = r"#(?:N/?[AVD]\b|[A-Z/0¡¿]+[!?]|#+\s*[;,\t|]\s*[-+.\d])"
-_COMMENT = re.compile(rf"\s*\"?(?!{_FAILED_CELL})(?:#+|%+|//+)")
+_COMMENT = re.compile(rf"\s*\"?(?!{_FAILED_CELL})(?:#+|%+|//+|```)")
 _EMPTY = re.compile(r"[\s;,|\"]*$")
 is_skipped = re.compile(f"{_EMPTY.pattern}|{_COMMENT.pattern}").match
 
@@ -20,7 +20,12 @@ _WORD = re.compile(r"\"[^\"]*\"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]]|\s+/\s+\S+)?|\S
 _NUMBER = re.compile(
     r"[-+]?(?:(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)", re.I
 )
-_SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ '’\u00a0\u202f\u2009]\d{3})+(?:[.,]\d*)?")  # noqa: RUF001
+# Thousands separators count only where they cannot be decimal marks.
+_THOUSANDS = re.compile(
+    r"[-+]?[1-9]\d{0,2}"
+    r"(?:(?P<space>[ '\u2019\u00a0\u202f\u2009])\d{3}(?:(?P=space)\d{3})*(?:[.,]\d+)?"
+    r"|(?P<mark>[.,])\d{3}(?:(?P=mark)\d{3})*(?!(?P=mark))[.,]\d+)"
+)
 _UNIT_SPELLINGS = {
     **dict.fromkeys(("sec", "second", "seconds"), "s"),
     **dict.fromkeys(("msec", "millisecond", "milliseconds"), "ms"),
@@ -57,8 +62,8 @@ def as_number(cell: str) -> str | None:
     cell = cell.replace("−", "-").replace("–", "-")
     if _NUMBER.fullmatch(cell):
         return cell
-    if _SPACED_THOUSANDS.fullmatch(cell):
-        return re.sub(r"[^-+\d.,]", "", cell)
+    if grouped := _THOUSANDS.fullmatch(cell):
+        return cell.replace(grouped["space"] or grouped["mark"], "")
     return None
 
 

@@ -88,9 +88,9 @@ def _with_base(keys: dict[str, Any]) -> tuple[dict[str, Any], str]:
 
 
 def _check_format(version: Any) -> None:
-    if type(version) is not int or version < 1:
+    if not re.fullmatch(r"[1-9]\d{0,5}", str(version)):
         raise ProtocolError(f"a protocol file starts with the line: format = {FORMAT}")
-    if version > FORMAT:
+    if int(version) > FORMAT:
         raise ProtocolError(
             f"the file has format {version}, and this labctl reads up to format {FORMAT}; "
             "update labctl"

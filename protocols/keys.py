@@ -65,6 +65,8 @@ def explain(error: ValidationError, model: type[BaseModel], prefix: str = "") ->
             cause = cause.split(", unable to parse")[0].split(" or instance of")[0]
             cause = cause.replace("a valid dictionary", "a table of keys").replace("a valid", "a")
             cause = cause.replace("a integer", "a whole number")
+            if problem["type"] == "greater_than" and _can_be_off(owner, problem["loc"][-1]):
+                cause += ', or "off"'  # people try 0 for that
         causes.setdefault(subject, []).append(cause)
     # A union reports once for each of its members.
     return [
@@ -82,6 +84,12 @@ def validate(model: type[Model], data: Mapping[str, Any], prefix: str = "") -> M
         if len(lines) > _MOST_MESSAGES:
             lines[_MOST_MESSAGES:] = [f"and {len(lines) - _MOST_MESSAGES} more"]
         raise ProtocolError("\n".join(lines)) from None
+
+
+def _can_be_off(model: type[BaseModel], name: int | str) -> bool:
+    field = model.model_fields.get(str(name))
+    extra = field.json_schema_extra if field else None
+    return isinstance(extra, dict) and extra.get("optional") is True
 
 
 def _inner_model(model: type[BaseModel], name: str) -> type[BaseModel] | None:

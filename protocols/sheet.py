@@ -46,8 +46,7 @@ class Sheet:
         return self.error(next(islice(rows, row, None)), cause)
 
     def label(self, column: int) -> str:
-        named = self.names and column in self.filled
-        return repr(self.names[column]) if self.names and named else f"column {column + 1}"
+        return repr(self.names[column]) if self.names else f"column {column + 1}"
 
 
 def find_layout(text: str, where: str, is_known: Callable[[str], bool]) -> Sheet:
@@ -74,7 +73,7 @@ def find_layout(text: str, where: str, is_known: Callable[[str], bool]) -> Sheet
         raise ProtocolError(f"{where} holds no rows of numbers")
 
     headers = {number: _as_header(lines[number], delimiters, is_known) for number in top}
-    header_row = max(top, key=lambda number: sum(map(is_known, headers[number])))
+    header_row = max(top, key=lambda number: sum(map(is_known, set(headers[number]))))
     if headers[header_row]:
         return _under_header(where, lines, delimiters, header_row, headers[header_row])
     return _without_known_header(where, lines, delimiters, top, is_known)
@@ -96,7 +95,7 @@ def _delimiter_of(line: str, delimiters: Sequence[str], width: int | None = None
 
     def merit(delimiter: str) -> tuple[bool, bool, int]:
         numbers, filled = _numbers_in(line, delimiter)
-        return filled == width and numbers > 0, numbers == filled, numbers
+        return filled == width, numbers == filled, numbers
 
     best = max(delimiters, key=merit)
     if best == "\t" and re.search(r"\S *\t\t+ *\S", line) and _numbers_in(line, best)[1] == width:
@@ -135,7 +134,7 @@ def _under_header(
         raise ProtocolError(f"{where} has a header on line {header_row + 1}, but no rows under it")
     filled = tuple(column for column, name in enumerate(names) if name)
     delimiter = _delimiter_of(lines[first_row], delimiters, len(filled))
-    if delimiter == cells.BLANKS and all(map(str.strip, names[1:])) and "\t" in lines[header_row]:
+    if delimiter == cells.BLANKS:  # which cannot mark an empty cell
         names, filled = [name for name in names if name], tuple(range(len(filled)))
     return Sheet(where, lines, delimiter, first_row, filled, tuple(names), header_row)
 
@@ -143,10 +142,9 @@ def _under_header(
 def _as_units(line: str, delimiters: Sequence[str], names: list[str]) -> list[str]:
     """One unit for each name if this is a row of units, as instruments write under the header."""
     for delimiter in delimiters:
-        row = [
-            cells.name_and_unit(f"_({c.strip('()[]')})")[1] for c in cells.split(line, delimiter)
-        ]
-        if any(row) and set(row) <= {*cells.UNITS, ""} and not any(row[len(names) :]):
+        written = cells.split(line, delimiter)
+        row = [cells.name_and_unit(f"_({cell.strip('()[]')})")[1] for cell in written]
+        if any(written) and set(row) <= {*cells.UNITS, ""} and not any(row[len(names) :]):
             return (row + [""] * len(names))[: len(names)]
     return []
 
@@ -178,7 +176,7 @@ def _without_known_header(
                 f"{lines[number][:60]!r} is not a row of {len(filled)} numbers; "
                 "mend it or, if it is a title, start it with #",
             )
-        # One word above one column could as well be a title; the caller decides what it means.
+        # One word for each column: a header with names of its own, for the caller to judge.
         if len(row) == len(filled) and not _as_units(lines[number], [delimiter], row):
             return _under_header(
                 where, lines, [delimiter], number, cells.split(lines[number], delimiter)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from protocols.cells import SECONDS, name_and_unit
+from protocols.cells import SECONDS, name_and_unit, split
 from protocols.errors import ProtocolError
 from protocols.keys import suggest
 from protocols.model import MAX_ROWS, Floats, Operation, Protocol, check_size, without_idle_rows
@@ -100,6 +100,11 @@ def _plain_columns(sheet: Sheet) -> dict[str, int]:
             sheet.first_row,
             f"{len(sheet.filled)} values, but without a header a row is time, x0, x1 or else "
             "x0, x1; add a header such as t_ms, x0, x1, damping",
+        )
+    if len(sheet.filled) == 2 and len(split(sheet.lines[sheet.first_row], sheet.delimiter)) == 3:
+        raise sheet.error(
+            sheet.first_row,
+            "one of three cells is empty; fill it, or add a header to say what the other two are",
         )
     return dict(zip(_WITHOUT_HEADER[len(sheet.filled)], sheet.filled, strict=True))
 

@@ -22,6 +22,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
 )
 _CODE_PAGES = ("cp1252", "cp850", "cp1253", "cp932", "gbk", "cp949", "cp950")
 _MICROSECONDS = re.compile(r"[(\[_/ ,;\t][µμ]s\b")
+_KANA = re.compile(r"[\u3041-\u30ff]{2}")
 _TYPOGRAPHY = str.maketrans("−–“”„‘’\u00a0\u202f\u3000", '--"""\'\'   ', "\u200b\ufeff")  # noqa: RUF001
 
 
@@ -69,7 +70,10 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         data = data.removeprefix(codecs.BOM_UTF8)
-    # Code pages agree on digits and keys. Only the micro sign of a unit carries meaning.
+    # The second byte of a Shift JIS letter can be a backslash, which would upset a TOML string.
+    if _KANA.search(data[:65536].decode("cp932", errors="replace")):
+        return data.decode("cp932", errors="replace")
+    # Otherwise code pages agree on digits and keys. Only the micro sign of a unit carries meaning.
     for encoding in _CODE_PAGES:
         if _MICROSECONDS.search(data[:65536].decode(encoding, errors="replace")):
             return data.decode(encoding, errors="replace")
@@ -111,6 +115,8 @@ def parse_toml(text: str, where: str) -> dict[str, Any]:
 
 
 def _mend(line: str) -> str:
+    if line.startswith("```"):  # pasted with its Markdown fence
+        return ""
     line = line.translate(_TYPOGRAPHY)
     if found := re.fullmatch(r"([^=#\"']+=\s*)([^\s#]+)(\s*(?:#.*)?)", line):
         key, value, rest = found.groups()
