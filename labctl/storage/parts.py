@@ -28,7 +28,7 @@ _BLOCK_BYTES = 8 * 2**20
 def plan_capacity(columns: Sequence[Column], shots: int, requested: int, free_bytes: int) -> int:
     """Shots to make room for in a part that follows `shots` earlier ones."""
     size = row_bytes(columns)
-    part_bytes = min(max(shots * size, MIN_PART_BYTES), MAX_PART_BYTES, free_bytes)
+    part_bytes = max(min(shots * size, MAX_PART_BYTES, free_bytes), MIN_PART_BYTES)
     capacity = min(max(part_bytes // size, 1), MAX_PART_SHOTS)
     return min(capacity, requested - shots) if requested > shots else capacity
 
@@ -64,7 +64,7 @@ def _allocate(group: h5py.Group, column: Column, capacity: int) -> None:
 
 
 class _Rows:
-    """Writes one row of a dataset, at a tenth of the cost of h5py's slicing."""
+    """Writes one row of a dataset, without the overhead of h5py's slicing."""
 
     def __init__(self, dataset: h5py.Dataset) -> None:
         self._id, self._type, self._space = (

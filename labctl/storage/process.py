@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
@@ -59,7 +60,8 @@ class WriterProcess:
         if sys.platform == "win32":
             flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
         self._stderr = tempfile.TemporaryFile()  # noqa: SIM115 - closed in stop()
-        self._process = subprocess.Popen(
+        start = partial(
+            subprocess.Popen,
             [sys.executable, "-P", str(script), *_dependency_folders()],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -68,6 +70,10 @@ class WriterProcess:
             start_new_session=True,  # out of reach of the terminal's Ctrl+C
             creationflags=flags,
         )
+        try:  # through Linux's default 64 kB pipe, one raw shot costs a hundred task switches
+            self._process: subprocess.Popen[Any] = start(pipesize=2**20)
+        except PermissionError:
+            self._process = start()
         self._turn = threading.Lock()
         self.pid = self._process.pid
 

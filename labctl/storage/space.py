@@ -10,7 +10,9 @@ from labctl.storage import layout
 from labctl.storage.records import Column, row_bytes
 
 # Shots stop this far short of a full disk, so that the results, the log and run.h5 still fit.
-RESERVE_BYTES = 128 * 10**6
+FLOOR_BYTES = 100 * 10**6
+# Plans leave more, or the run's own results could push its last shots below the floor.
+RESERVE_BYTES = 2 * FLOOR_BYTES
 
 
 def bytes_needed(columns: Iterable[Column], shots: int) -> int:

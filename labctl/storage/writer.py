@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar, get_args
 
@@ -22,7 +23,7 @@ T = TypeVar("T")
 Status = Literal["complete", "stopped", "failed"]
 
 TIMEOUT_S = 30.0
-_LOG_TIMEOUT_S = 2.0
+_BRIEF_TIMEOUT_S = 2.0
 _MAX_UNWRITTEN_EVENTS = 1000
 
 _logger = logging.getLogger(__name__)
@@ -129,13 +130,13 @@ class RunWriter:
         def commit() -> None:
             with self._shot_turn:
                 free = space.free_bytes(self.directory)
-                room = free - space.RESERVE_BYTES
-                if room < row_bytes(self.columns):
+                if free < space.FLOOR_BYTES + row_bytes(self.columns):
                     raise RunError(
                         f"The disk is full: {space.format_bytes(free)} is left for "
                         f"{self.directory}. Its {self._shots} shots are intact; "
                         "free some space and resume the run."
                     )
+                room = free - space.RESERVE_BYTES
                 capacity = parts.plan_capacity(self.columns, self._shots, self._requested, room)
                 self._shots = self._call("append", values, capacity)
 
@@ -144,15 +145,15 @@ class RunWriter:
         except RunError:
             raise
         except BaseException:  # Ctrl+C: let the shot land, so that the count is right
-            if self._shot_turn.acquire(timeout=_LOG_TIMEOUT_S):
+            if self._shot_turn.acquire(timeout=_BRIEF_TIMEOUT_S):
                 self._shot_turn.release()
             raise
 
-    def log(self, kind: str, message: str, /, **fields: Any) -> None:
+    def log(self, kind: str, message: str, **fields: Any) -> None:
         """Add to the event log. Never raises: what cannot be written now is tried again later."""
         event = {"session": self.session, "shots": self._shots, "kind": kind, "message": message}
         if not self._closed and len(self._unwritten) < _MAX_UNWRITTEN_EVENTS:
-            self._unwritten.append(events.encode(event | fields | {"kind": kind}))
+            self._unwritten.append(events.encode(event | fields))
         if self.columns and not self._closed:
             self._write_events()
 
@@ -203,6 +204,8 @@ class RunWriter:
             raise RuntimeError("the run is closed" if self._closed else "the run has not begun")
 
     def _start_process(self) -> None:
+        if self._closed:  # a step that was given up on has woken, without the run's lock
+            raise OSError("the run is closed")
         self._process = WriterProcess()
         self._call("attach", self.directory, self._timeout_s / 2)
 
@@ -245,7 +248,9 @@ class RunWriter:
             self._stop_process()
             if self.columns:  # the writer may have died between committing and saying so
                 with suppress(OSError, InputError):
-                    self._shots = within(_LOG_TIMEOUT_S, lambda: parts.count_shots(self.directory))
+                    self._shots = within(
+                        _BRIEF_TIMEOUT_S, lambda: parts.count_shots(self.directory)
+                    )
             intact = f" Its {self._shots} committed shots are intact." if self._shots else ""
             self._failure = f"Could not {purpose} in {self.directory}: {error}.{intact}"
             raise RunError(self._failure) from error
@@ -258,19 +263,20 @@ class RunWriter:
                     del self._unwritten[0]
 
         with suppress(OSError):
-            within(_LOG_TIMEOUT_S, write)
+            within(_BRIEF_TIMEOUT_S, write)
 
     def _finish(self, state: layout.State) -> None:
         self._write_events()
-        try:
-            self._attempt(
-                f"update {layout.ENTRY}", lambda: self._call_after_any_failure("finish", state)
-            )
-        except RunError as error:
-            _logger.warning("%s", error)
-            self.log("storage", str(error))
-        else:  # only now are all the shots known to have reached the disk
-            state = replace(state, shots=self._shots)
+        finish = partial(self._call_after_any_failure, "finish", state)
+        for _ in range(2):  # a writer found dead or hung only now is replaced on the second try
+            try:
+                self._attempt(f"update {layout.ENTRY}", finish)
+            except RunError as error:
+                _logger.warning("%s", error)
+                self.log("storage", str(error))
+            else:  # only now are all the shots known to have reached the disk
+                state = replace(state, shots=self._shots)
+                break
 
         def record() -> None:
             with suppress(OSError):
@@ -288,7 +294,7 @@ class RunWriter:
         try:
             self._stop_process()
             with suppress(OSError):
-                within(_LOG_TIMEOUT_S, self._remove_claim)
+                within(_BRIEF_TIMEOUT_S, self._remove_claim)
         finally:
             self._lock.release()
 
