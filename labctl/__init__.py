@@ -1,0 +1,59 @@
+"""Control, record and simulate a feedback-trap memory experiment on a micro-cantilever.
+
+    import labctl
+
+    results = labctl.run("repeated-erasure", shots=200, tau_ms=4)
+    print(results.work_sat_kT, results.success_rate[-1])
+
+The names in `__all__` are the whole public interface. Everything under them may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from labctl._shadowing import refuse_shadowing
+from labctl.errors import InputError, RunError
+
+refuse_shadowing()
+
+if TYPE_CHECKING:
+    from labctl import theory
+    from labctl.analysis.results import Results
+    from labctl.api import analyze, calibrate, check, load, open_rig, resume, run
+    from labctl.calibration.files import load_calibration
+    from labctl.calibration.record import Calibration
+
+__all__ = [
+    "Calibration",
+    "InputError",
+    "Results",
+    "RunError",
+    "analyze",
+    "calibrate",
+    "check",
+    "load",
+    "load_calibration",
+    "open_rig",
+    "resume",
+    "run",
+    "theory",
+]
+
+# Numba and the vendor packages take seconds to import, so each name is fetched on first use.
+_HOMES = {
+    "Calibration": "labctl.calibration.record",
+    "Results": "labctl.analysis.results",
+    "load_calibration": "labctl.calibration.files",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return importlib.import_module("labctl.theory")
+    if name in __all__:
+        return getattr(importlib.import_module(_HOMES.get(name, "labctl.api")), name)
+    raise AttributeError(f"module 'labctl' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field
 
 from labctl.analysis.filters import design_filters
 from labctl.analysis.signals import Floats, Signals
@@ -28,24 +27,6 @@ ENERGIES = {
 }
 
 
-class AnalysisSettings(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    step_us: float = Field(
-        16.0,
-        ge=1,
-        le=200,
-        description="The record is averaged over steps this long before it is analysed",
-        json_schema_extra={"unit": "µs"},
-    )
-    mode_filter: bool = Field(
-        True, description="Filter out the second bending mode, if the calibration found one"
-    )
-
-    def samples_per_step(self, rate_hz: float) -> int:
-        return max(1, round(self.step_us * 1e-6 * rate_hz))
-
-
 @dataclass(frozen=True)
 class ShotFigures:
     """All that a run's headline figures need of one shot. Stored whatever `keep` says."""
@@ -59,7 +40,7 @@ class ShotFigures:
     """Change of each operation's work per sigma0 of error in the zero of x."""
     folded_kT: Floats
     """K summed in each folding bin over the surviving operations of the permanent regime."""
-    folded_steps: Floats
+    folded_steps: NDArray[np.uint32]
 
     @property
     def survived(self) -> NDArray[np.bool_]:
@@ -155,7 +136,7 @@ class ShotAnalyser:
             kinetic_kT=kinetic_integral / durations,
             work_per_zero=work_per_zero,
             folded_kT=np.bincount(bins, kinetic[self._folded[folded]], count).astype(float),
-            folded_steps=np.bincount(bins, minlength=count).astype(float),
+            folded_steps=np.bincount(bins, minlength=count).astype(np.uint32),
         )
         failed_s = self._bounds_s[0, survivors] if survivors < success.size else np.inf
         return figures, Trajectory(

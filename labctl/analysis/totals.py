@@ -79,7 +79,9 @@ class Totals:
 
         figures: dict[str, Any] = {}
         for suffix, sums in (("_kT", self._each), ("_sat_kT", self._saturated)):
-            means, errors = (dict(zip(_PER_OPERATION, a, strict=True)) for a in sums.mean_and_error())
+            means, errors = (
+                dict(zip(_PER_OPERATION, a, strict=True)) for a in sums.mean_and_error()
+            )
             tilt = means.pop("work_per_zero") * zero_error
             extra = {
                 "work": tilt,

@@ -48,8 +48,8 @@ class Calibration(BaseModel):
     format_version: int = FORMAT_VERSION
     created: AwareDatetime
     simulated: bool
-    method: Literal["measured", "ideal"] = Field(
-        description="'ideal' is read off the simulator's settings instead of measured"
+    method: Literal["measured", "nominal"] = Field(
+        description="A nominal calibration is read off the rig's settings, not measured"
     )
     bias_v: float
     pressure_mbar: PositiveFloat | None = None

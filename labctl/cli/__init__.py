@@ -1,0 +1,72 @@
+"""The `labctl` command. Each subcommand is a module with `add_arguments` and `main`."""
+
+import argparse
+import importlib
+import io
+import logging
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from labctl.errors import InputError, RunError
+
+# Name: module and one line of help. Only the module that is asked for is imported.
+COMMANDS = {
+    "run": ("run", "take a run"),
+    "check": ("check", "check a run and say what it needs, touching no device"),
+    "resume": ("resume", "finish a run that was stopped, failed or was killed"),
+    "queue": ("queue", "take the runs listed in a file, one after another"),
+    "analyze": ("analyze", "analyse a stored run, or records from other software"),
+    "export": ("export", "write a run's records to a TDMS file"),
+    "report": ("report", "write a page of figures on one run, or comparing several"),
+    "calibrate": ("calibrate", "measure the rig's constants"),
+    "doctor": ("doctor", "test a rig device by device, and say what to mend"),
+    "gui": ("gui", "open the operator's window"),
+    "model": ("model", "predict a run from the paper's models"),
+    "sweep": ("sweep", "scan parameters in simulation"),
+    "reproduce": ("reproduce", "make our version of the paper's figures"),
+    "list": ("listing", "list the built-in protocols, rig presets and settings"),
+}
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        # A redirected stream on Windows has a code page without σ or µ.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    logging.basicConfig(format="%(message)s")
+    try:
+        parser = _parser(arguments[0] if arguments else "")
+        args = parser.parse_args(arguments)
+        if args.command is None:
+            parser.print_help(sys.stderr)
+            return BAD_INPUT
+        return int(args.main(args))
+    except (InputError, RunError, OSError) as error:
+        print(f"labctl: {error}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except KeyboardInterrupt:
+        print("labctl: interrupted", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _parser(wanted: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="labctl",
+        description="Control, record and simulate the cantilever memory experiment.",
+        epilog="Start with: labctl run repeated-erasure --shots 200",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"labctl {version('labctl')}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, (module_name, summary) in COMMANDS.items():
+        # An abbreviation that works today would break when a later flag shares its start.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == wanted:
+            module = importlib.import_module(f"labctl.cli.{module_name}")
+            module.add_arguments(command)
+            command.set_defaults(main=module.main)
+    return parser

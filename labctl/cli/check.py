@@ -1,0 +1,36 @@
+"""`labctl check`. It takes the arguments of `run`."""
+
+import argparse
+
+from firmware.registers import TABLE_SEGMENTS
+from labctl.cli import options, run
+from labctl.runs.plan import make_plan
+from labctl.storage.space import format_bytes
+from labctl.wording import describe_protocol, format_duration
+
+add_arguments = run.add_arguments
+
+
+def main(args: argparse.Namespace) -> int:
+    plan = make_plan(run.job_from(args))
+    facts = plan.summary()
+    if args.json:
+        options.print_json(facts)
+        return 0
+    rig = "SIMULATED rig" if plan.config.simulated else "real rig"
+    print(f"{describe_protocol(plan.protocol)} can run on the {rig} {plan.config.name!r}.\n")
+    rows = {
+        "Operations": f"{facts['operations']} in {format_duration(facts['duration_s'])}",
+        "One shot": f"{format_duration(facts['shot_s'])}, with its wait",
+        "Rig time": f"{format_duration(plan.rig_time_s)} for {plan.shots} shots",
+        "Drive": f"up to {facts['peak_drive_v']:.2f} V of {plan.config.limits.drive_v:g} V",
+        "Bias": f"{plan.config.setup.bias_v:g} V of {plan.config.bias_limit_v:g} V",
+        "Table": f"{facts['table_segments']} of {TABLE_SEGMENTS} segments, "
+        f"within {facts['table_error_sigma0']:.2g} σ0",
+        "Disk": f"{format_bytes(plan.disk_bytes)}, keeping {plan.keep}",
+    }
+    for name, text in rows.items():
+        print(f"  {name:<12}{text}")
+    for warning in plan.warnings:
+        print(f"\nWarning: {warning}")
+    return 0

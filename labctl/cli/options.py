@@ -1,0 +1,46 @@
+"""Options that several commands share."""
+
+import argparse
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from labctl.errors import InputError
+
+
+def add_rig(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--rig", metavar="FILE", help="a rig file or preset (default: the simulated rig)"
+    )
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, metavar="S", help="of the simulated noise")
+
+
+def add_set(parser: argparse.ArgumentParser, examples: str = "tau_ms=4 or sim.Q=10") -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help=f"such as {examples}; may be repeated. `labctl list` shows every key",
+    )
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object on stdout")
+
+
+def parse_settings(pairs: Iterable[str]) -> dict[str, str]:
+    settings = {}
+    for pair in pairs:
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not (key and equals):
+            raise InputError(f"--set takes KEY=VALUE, not {pair!r}")
+        settings[key] = value
+    return settings
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, allow_nan=False))

@@ -1,0 +1,57 @@
+"""A run's results, for people or for programs."""
+
+from labctl.analysis.results import Results
+from labctl.cli.options import print_json
+from labctl.wording import describe_protocol, format_duration, format_estimate
+
+_ENERGIES = {
+    "Work": "work_sat_kT",
+    "Energy from the feedback": "feedback_sat_kT",
+    "Heat to the bath": "heat_sat_kT",
+    "  the same, from <K>": "heat_from_kinetic_sat_kT",
+    "Change of K + U": "energy_change_sat_kT",
+    "Mean <K>": "kinetic_sat_kT",
+    "Peak <K>": "kinetic_peak_kT",
+}
+
+
+def show_results(results: Results, as_json: bool) -> None:
+    if as_json:
+        print_json(results.summary())
+    else:
+        print(describe_results(results))
+
+
+def describe_results(results: Results) -> str:
+    rig = "SIMULATED rig" if results.simulated else "real rig"
+    seed = "" if results.seed is None else f", seed {results.seed}"
+    count = f"{results.shots} shots"
+    if not results.complete:
+        count = f"INCOMPLETE: {results.shots} of {results.shots_requested} shots"
+    lines = [
+        f"{describe_protocol(results.protocol)} on the {rig}{seed}",
+        f"{count} in {format_duration(results.rig_time_s)} of rig time",
+    ]
+    if results.shots:
+        lines += ["", *_figures(results)]
+    if results.directory:
+        lines += ["", f"Stored in {results.directory}"]
+        if not results.complete:
+            lines.append(f'Finish it with: labctl resume "{results.directory}"')
+    return "\n".join(lines)
+
+
+def _figures(results: Results) -> list[str]:
+    operations = results.protocol.operations
+    lines = []
+    if any(operation.target is not None for operation in operations):
+        title = "Success rate" + (f" after {len(operations)}" if len(operations) > 1 else "")
+        rate = format_estimate(results.success_rate[-1], results.success_rate_se[-1])
+        lines.append(f"  {title:<28}{rate}")
+    if len(operations) > 1:
+        which = "from the sixth on" if len(operations) > 5 else "the last only"
+        lines.append(f"  Per surviving operation, {which}:")
+    for title, name in _ENERGIES.items():
+        text = format_estimate(getattr(results, name), getattr(results, f"{name}_se"))
+        lines.append(f"  {title:<28}{text}{'' if text == 'none' else ' kT'}")
+    return lines

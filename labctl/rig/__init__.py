@@ -1,0 +1,1 @@
+"""The rig: its file, its devices taken together, and the playing of one shot."""

@@ -1,0 +1,237 @@
+"""Opening a rig's devices together, and leaving them safe on every way out."""
+
+import atexit
+import logging
+import os
+import re
+import secrets
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from filelock import FileLock, Timeout
+from pydantic import BaseModel
+
+from drivers import BiasSource, Board, Clock, Daq, DeviceError, Gauge, WallClock
+from drivers.base import on_failure
+from labctl import signals
+from labctl.errors import InputError, RunError, translated_errors
+from labctl.rig.config import RigConfig
+from simulator import SimulatedRig
+
+Device = TypeVar("Device", Daq, Board, BiasSource, Gauge)
+OnWait = Callable[[], object]
+
+_SAME_BIAS_V = 0.01
+_POLL_S = 0.1
+
+_log = logging.getLogger(__name__)
+
+
+class Bench:
+    """One labctl's hold on a rig: the lock on a real one, or the world under a simulated one.
+
+    This is the only place that asks which it is. Devices are opened one by one with `connect`.
+    """
+
+    def __init__(self, config: RigConfig, seed: int | None = None, stream: int = 0) -> None:
+        self.config = config
+        self.seed: int | None = None
+        self.simulation: SimulatedRig | None = None
+        self.clock: Clock = WallClock()
+        self._held = ExitStack()
+        try:
+            if config.simulated:
+                self.seed = secrets.randbits(31) if seed is None else checked_seed(seed)
+                simulation = SimulatedRig(config.sim, config.faults, self.seed, stream)
+                self.simulation = self._held.enter_context(simulation)
+                self.clock = simulation.clock
+            else:
+                for name in (f"daq-{config.daq.device}", f"board-{config.board.resource}"):
+                    self._held.callback(_lock(name, config.name).release)
+        except BaseException:
+            self._held.close()
+            raise
+
+    def connect(self, driver: type[Device], section: str) -> Device:
+        """Open the device of one section of the rig file. The caller closes it."""
+        settings: BaseModel = getattr(self.config, section)
+        values = settings.model_dump()
+        if self.simulation:
+            values |= self.simulation.connections[section]
+        if section == "bias":
+            values["limit_v"] = self.config.bias_limit_v
+        checked: Any = type(settings)(**values)
+        return driver(checked, self.clock)
+
+    def pace(self, realtime: bool) -> None:
+        """Hold a simulated rig to the wall clock, or let it run free. A real one has no choice."""
+        if self.simulation:
+            self.simulation.world.paced = realtime
+
+    def close(self) -> None:
+        self._held.close()
+
+
+class Rig:
+    """An open rig, from `labctl.open_rig`. Closing it zeroes the drive and ramps the bias off.
+
+    Scripts may rely on `simulated`, `set_bias`, `pressure_mbar`, `make_safe` and `close`.
+    """
+
+    def __init__(self, config: RigConfig, seed: int | None = None, stream: int = 0) -> None:
+        self.config = config
+        self.bias: BiasSource | None = None
+        self.gauge: Gauge | None = None
+        self.notes: list[str] = []
+        """What the operator should know about the state in which the rig was found."""
+        self._closers: list[Callable[[], object]] = []
+        self._while_open = ExitStack()
+        self._while_open.enter_context(signals.termination_as_exit())
+        atexit.register(self.close)
+        try:
+            with translated_errors():
+                self._open(seed, stream)
+        except BaseException:
+            for problem in self._release():
+                _log.error("While closing the rig: %s", problem)
+            raise
+
+    def _open(self, seed: int | None, stream: int) -> None:
+        self.bench = Bench(self.config, seed, stream)
+        self._while_open.callback(self.bench.close)
+        self.clock = self.bench.clock
+        # Closed in this order too: the drive goes to zero before the slow ramp of the bias.
+        self.board = self._connect(Board, "board")
+        if self.config.bias:
+            self.bias = self._connect(BiasSource, "bias")
+            if (found_v := self.bias.found_live_v) is not None:
+                self.notes.append(f"The bias source was found on, at {found_v:g} V.")
+                _log.warning(self.notes[-1])
+        self.daq = self._connect(Daq, "daq")
+        if self.config.gauge:
+            self.gauge = self._connect(Gauge, "gauge")
+
+    def _connect(self, driver: type[Device], section: str) -> Device:
+        device = self.bench.connect(driver, section)
+        self._closers.append(device.close)
+        return device
+
+    @property
+    def simulated(self) -> bool:
+        return self.config.simulated
+
+    @property
+    def closed(self) -> bool:
+        return not self._closers
+
+    @property
+    def identities(self) -> dict[str, dict[str, str]]:
+        devices = {"daq": self.daq, "board": self.board, "bias": self.bias, "gauge": self.gauge}
+        return {name: device.identity for name, device in devices.items() if device}
+
+    def set_bias(self, volts: float, on_wait: OnWait = lambda: None) -> None:
+        """Ramp the bias, with the drive at zero, and let the lever settle.
+
+        A rig whose bias is set by hand accepts only the level in its file, and takes it on trust.
+        """
+        if not abs(volts) <= self.config.bias_limit_v:
+            raise InputError(
+                f"a bias of {volts:g} V is beyond the rig's limit of "
+                f"±{self.config.bias_limit_v:g} V"
+            )
+        if self.bias is None:
+            if volts != self.config.setup.bias_v:
+                raise InputError("this rig has no [bias] source: set the bias by hand")
+            return
+        with translated_errors():
+            if abs(self.bias.level_v - volts) > _SAME_BIAS_V:
+                self.board.make_safe()
+                self.bias.ramp_to(volts, lambda level_v: on_wait())
+                self.wait(self.config.setup.settle_s, on_wait)
+
+    def pressure_mbar(self) -> float:
+        """The gauge's reading; NaN if there is no gauge or its status is not good."""
+        with translated_errors():
+            return self.gauge.read().mbar if self.gauge else float("nan")
+
+    def wait(self, duration_s: float, on_wait: OnWait = lambda: None) -> None:
+        """Let rig time pass, calling `on_wait` ten times a second."""
+        while duration_s > 0:
+            on_wait()
+            self.clock.sleep(min(duration_s, _POLL_S))
+            duration_s -= _POLL_S
+
+    def stop_drive(self) -> None:
+        """Zero the drive and leave the bias up. If that fails, the bias comes down as well."""
+        with on_failure(self.make_safe), translated_errors():
+            self.board.make_safe()
+
+    def make_safe(self) -> None:
+        """Zero the drive, then ramp the bias down and switch it off. The rig stays open."""
+        if not self.closed:
+            steps = [self.board.make_safe, *([self.bias.ramp_off] if self.bias else [])]
+            with signals.deferred():
+                _raise_any(_try_all(steps))
+
+    def close(self) -> None:
+        """Make the rig safe and release it, going on past any device that fails."""
+        _raise_any(self._release())
+
+    def _release(self) -> list[BaseException]:
+        with self._while_open, signals.deferred():
+            closers, self._closers = self._closers, []
+            problems = _try_all(closers)
+            atexit.unregister(self.close)
+        return problems
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        problems = self._release()
+        if error is None:
+            _raise_any(problems)
+        for problem in problems:  # the first error explains most, so it is the one raised
+            _log.error("While closing the rig: %s", problem)
+
+
+def checked_seed(seed: int) -> int:
+    if isinstance(seed, bool) or not hasattr(seed, "__index__") or not 0 <= seed < 2**63:
+        raise InputError(f"the seed must be a whole number from 0 to 2^63 - 1, not {seed!r}")
+    return int(seed)
+
+
+def _try_all(steps: list[Callable[[], object]]) -> list[BaseException]:
+    problems = []
+    for step in steps:
+        try:
+            step()
+        except BaseException as problem:
+            problems.append(problem)
+    return problems
+
+
+def _raise_any(problems: list[BaseException]) -> None:
+    for problem in problems:
+        if not isinstance(problem, DeviceError):
+            raise problem
+    if problems:
+        raise RunError("; ".join(map(str, problems))) from problems[0]
+
+
+def _lock(device: str, rig_name: str) -> FileLock:
+    """Locks go by device, so that two rig files for one bench exclude each other too."""
+    # On Windows each user has a temporary folder of their own, but ProgramData is shared.
+    folder = Path(os.environ.get("PROGRAMDATA") or tempfile.gettempdir())
+    path = folder / f"labctl-{re.sub(r'[^a-z0-9]+', '-', device.lower())}.lock"
+    lock = FileLock(path, mode=0o666, thread_local=False)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"the rig {rig_name!r} is in use by another labctl ({device})") from None
+    except OSError as error:
+        raise RunError(f"cannot lock the rig with {path}: {error.strerror}") from error
+    return lock

@@ -1,0 +1,102 @@
+"""One hardware-timed shot: prepare the bit, arm, fire, read, and make sure that it was whole."""
+
+import numpy as np
+
+from drivers import RetakeError
+from firmware.registers import FULL_SCALE
+from labctl.analysis.signals import Counts, Floats
+from labctl.errors import RunError
+from labctl.rig.assembly import OnWait, Rig
+from labctl.rig.program import Program, centring_registers
+
+
+class Player:
+    """Loads a program, then plays it. `on_wait` is called during every wait, and may raise."""
+
+    def __init__(self, rig: Rig, program: Program, on_wait: OnWait = lambda: None) -> None:
+        self._rig, self._program, self._on_wait = rig, program, on_wait
+        self._ceiling = _drive_ceiling(program)
+        rig.board.make_safe()
+        rig.board.write_all(program.registers)
+        rig.board.upload(program.table)
+        rig.daq.configure(program.layout.samples)
+
+    def play(self, bit: int, zero_rad: float) -> Counts:
+        """The raw record of one shot that starts in state `bit`, with x = 0 at `zero_rad`.
+
+        RetakeError means that this shot is spoiled but the rig is ready for another.
+        """
+        board, daq = self._rig.board, self._rig.daq
+        before = board.status()
+        self._refuse_trip(before.enabled and before.tripped)
+        board.write_all(centring_registers(self._program.calibration.ellipse, zero_rad))
+        board.enable()
+        try:
+            self._prepare(bit)
+            daq.arm()
+            daq.expect_trigger()
+            self._check_board()
+            board.fire()
+            record = daq.read(on_wait=self._keep_alive)
+            self._check_board()
+            if board.status().shots != (before.shots + 1) % 2**32:
+                raise RetakeError("the record ended before the board's shot did", "stray trigger")
+        except RetakeError:
+            self._refuse_trip(board.status().tripped)
+            board.make_safe()  # abandons the shot, if it is still playing
+            daq.disarm()
+            raise
+        return record
+
+    def check_drive(self, drive: Floats) -> None:
+        """The drive monitor, averaged over steps, witnesses that record and table are in step."""
+        excess = np.max(np.abs(drive) - self._ceiling)
+        if excess > 0:
+            raise RetakeError(
+                "the recorded drive does not follow the protocol: a stray trigger, or a fault in "
+                "the monitor's wiring",
+                "drive mismatch",
+            )
+
+    def _prepare(self, bit: int) -> None:
+        """A threshold at full scale leaves a single well, on the side of `bit`."""
+        board, program = self._rig.board, self._program
+        beyond = -FULL_SCALE if bit else FULL_SCALE
+        if program.prepares_in_prelude:
+            board.write("prelude_x0", beyond)
+        elif program.prepare_before_s:
+            board.write("rest_x0", beyond)
+            self._rig.wait(program.prepare_before_s, self._keep_alive)
+            board.write("rest_x0", program.registers["rest_x0"])
+
+    def _keep_alive(self) -> None:
+        self._on_wait()
+        self._rig.board.heartbeat()
+
+    def _check_board(self) -> None:
+        status = self._rig.board.status()
+        self._refuse_trip(status.tripped)
+        if status.watchdog:
+            raise RetakeError("the host fell silent and the watchdog zeroed the drive", "watchdog")
+
+    def _refuse_trip(self, tripped: bool) -> None:
+        if tripped:
+            raise RunError(
+                f"excursion trip: the lever went beyond ±{self._rig.config.limits.excursion_nm:g} "
+                "nm and the board zeroed the drive. Look for a shock or a runaway protocol"
+            )
+
+
+def _drive_ceiling(program: Program) -> Floats:
+    """The largest |drive| that each step of the record can hold. Switching only lowers a mean."""
+    protocol, layout = program.protocol, program.layout
+    t_s = layout.times_s(program.calibration)
+    _, x1, damping = protocol.at(t_s)
+    ceiling = np.where(damping == 0, np.abs(x1), np.inf)
+    row_steps = np.minimum(np.searchsorted(t_s, protocol.t_s), t_s.size - 1)
+    np.maximum.at(ceiling, row_steps, np.where(protocol.damping == 0, np.abs(protocol.x1), np.inf))
+    # Leave room for converter gains, and for timing that is a few steps off.
+    spread = 4
+    padded = np.pad(ceiling, spread, mode="edge")
+    ceiling = np.lib.stride_tricks.sliding_window_view(padded, 2 * spread + 1).max(axis=1)
+    return ceiling + 0.03 * max(float(np.abs(protocol.x1).max()), abs(protocol.rest_x1)) + 0.05

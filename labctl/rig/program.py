@@ -1,0 +1,154 @@
+"""A protocol made ready for one calibrated rig. Nothing here touches a device."""
+
+import math
+from dataclasses import dataclass
+
+from firmware import damping
+from firmware.compiler import Table, compile_table
+from firmware.loop import (
+    LoopSettings,
+    loop_registers,
+    lowpass_delay_s,
+    potential_registers,
+    projection_registers,
+)
+from firmware.registers import COUNTS_PER_VOLT
+from firmware.scales import Scales, sine_curve
+from labctl.analysis.timeline import RecordLayout
+from labctl.calibration.record import Calibration, Ellipse
+from labctl.errors import InputError, translated_errors
+from labctl.rig.config import RigConfig
+from protocols import Protocol
+
+THERMALISATION = 7.0
+"""The wait before a shot, in Q/omega0: excess energy falls to a thousandth."""
+CLEAR_OF_BARRIER = 3.5
+"""From this many sigma0 on, equilibrium in one well of two is as in that well alone."""
+TAIL_PERIODS = 3.0
+"""The record outlasts the protocol, for the analysis filters to settle."""
+MAX_RECORD_SAMPLES = 2**26
+
+
+@dataclass(frozen=True)
+class Program:
+    """What the board and the DAQ are told for the shots of one run."""
+
+    protocol: Protocol
+    calibration: Calibration
+    table: Table
+    registers: dict[str, int]
+    layout: RecordLayout
+    prepares_in_prelude: bool
+    """The bit is set by holding a single well on its side all through the prelude."""
+    prepare_before_s: float
+    """Or, under a low barrier, by holding it this long before the trigger."""
+
+    @property
+    def shot_s(self) -> float:
+        return self.prepare_before_s + self.layout.samples / self.layout.rate_hz
+
+    def initial_bit(self, shot: int) -> int:
+        """0 and 1 take turns, unless the protocol asks for one of them."""
+        return shot % 2 if self.protocol.initial == "both" else int(self.protocol.initial)
+
+
+def compile_program(
+    protocol: Protocol, calibration: Calibration, config: RigConfig, daq_rate_hz: float
+) -> Program:
+    """Raises InputError for whatever the board or the rig's limits do not allow."""
+    board_hz = config.board.sample_rate_hz
+    in_prelude, before_s, prelude_s = _preparation(protocol, calibration, config.run.wait_ms)
+    prelude_samples = round(prelude_s * board_hz)
+    layout = _layout(protocol, calibration, config, daq_rate_hz, prelude_samples / board_hz)
+
+    with translated_errors(f"{protocol.name}: "):
+        loop = loop_settings(config, calibration)
+        registers = loop_registers(loop, board_hz)
+        scales = Scales(
+            sample_rate_hz=board_hz,
+            x0_to_raw=sine_curve(calibration.rad_per_sigma0),
+            x1_raw_per_sigma0=COUNTS_PER_VOLT / calibration.x1_per_volt,
+            f0_hz=calibration.f0_hz,
+            output_limit_raw=registers["output_limit"],
+        )
+        for gain in {float(protocol.damping.min()), float(protocol.damping.max())} - {0.0}:
+            damping.check_damping(
+                gain,
+                loop,
+                scales,
+                Q=calibration.Q,
+                delay_s=calibration.delay_us * 1e-6,
+                noise_sigma0_per_rthz=calibration.noise_m_per_rthz / (calibration.sigma0_nm * 1e-9),
+                x1_peak=float(abs(protocol.x1).max()),
+            )
+        registers |= potential_registers(
+            scales,
+            rest_x0=protocol.rest_x0,
+            rest_x1=protocol.rest_x1,
+            hysteresis=protocol.hysteresis + config.loop.hysteresis,
+        )
+        table = compile_table(protocol.t_s, protocol.x0, protocol.x1, protocol.damping, scales)
+    registers |= {"prelude_samples": prelude_samples, "prelude_x0": registers["rest_x0"]}
+    return Program(protocol, calibration, table, registers, layout, in_prelude, before_s)
+
+
+def loop_settings(config: RigConfig, calibration: Calibration) -> LoopSettings:
+    lead_s = 0.0
+    if config.loop.compensate_delay:
+        filtered = LoopSettings(lowpass_hz=config.loop.lowpass_hz)
+        lead_s = calibration.delay_us * 1e-6 + lowpass_delay_s(
+            filtered, config.board.sample_rate_hz
+        )
+    return LoopSettings(
+        lowpass_hz=config.loop.lowpass_hz,
+        lead_s=lead_s,
+        holdoff_s=config.loop.holdoff_us * 1e-6,
+        velocity_filter_s=config.loop.velocity_filter_us * 1e-6,
+        output_limit_v=config.limits.drive_v,
+        trip_level=math.sin(4 * math.pi * config.limits.excursion_nm / config.setup.wavelength_nm),
+        watchdog_s=config.limits.watchdog_s,
+    )
+
+
+def centring_registers(ellipse: Ellipse, zero_rad: float) -> dict[str, int]:
+    """The board's projection onto sin(phase - zero_rad), which is linear in I and Q."""
+    turn = complex(math.cos(zero_rad), -math.sin(zero_rad))
+    offset, with_i, with_q = (ellipse.phasor([0, 1, 0], [0, 0, 1]) * turn).imag
+    return projection_registers(with_i - offset, with_q - offset, offset)
+
+
+def _preparation(
+    protocol: Protocol, calibration: Calibration, wait_ms: float | None
+) -> tuple[bool, float, float]:
+    """Whether the prelude sets the bit, the time spent on it beforehand, and the prelude's."""
+    x0, x1 = protocol.rest_x0, protocol.rest_x1
+    relaxation_s = calibration.Q / calibration.omega0
+    calm_s = THERMALISATION * relaxation_s
+    # Moving the lever to the other well gives it (2 x1)^2 / 2, which must die away as well.
+    heated_s = calm_s + math.log1p(2 * x1**2) * relaxation_s
+    if wait_ms is not None:
+        calm_s = heated_s = wait_ms * 1e-3
+    if x1 > 0 and (protocol.initial != "both" or x1 - abs(x0) >= CLEAR_OF_BARRIER):
+        return True, 0.0, heated_s
+    # Below a barrier of kT/2 the lever forgets its side unaided; a tilt must be left to choose.
+    return False, heated_s if x1 > 1 and x0 == 0 else 0.0, calm_s
+
+
+def _layout(
+    protocol: Protocol,
+    calibration: Calibration,
+    config: RigConfig,
+    rate_hz: float,
+    prelude_s: float,
+) -> RecordLayout:
+    per_step = config.analysis.samples_per_step(rate_hz)
+    record_s = (prelude_s + protocol.duration_s) * (1 + calibration.clock_mismatch_ppm * 1e-6)
+    record_s += TAIL_PERIODS / calibration.f0_hz
+    samples = math.ceil(record_s * rate_hz / per_step) * per_step
+    if samples > MAX_RECORD_SAMPLES:
+        raise InputError(
+            f"{protocol.name}: a shot with its wait lasts {record_s:.4g} s, and one record holds "
+            f"at most {MAX_RECORD_SAMPLES / rate_hz:.3g} s at this daq.rate_hz. Take more, "
+            "shorter shots"
+        )
+    return RecordLayout(rate_hz, samples, prelude_s, per_step)

@@ -1,0 +1,108 @@
+"""How a client steers the sequencer and hears from it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+
+from labctl.analysis.results import Results
+from labctl.analysis.shot import Trajectory
+from labctl.calibration.record import Drift
+from labctl.rig.interlocks import Readings
+
+
+class State(StrEnum):
+    IDLE = "idle"
+    PREPARING = "preparing"
+    CALIBRATING = "calibrating"
+    RUNNING = "running"
+    PAUSED = "paused"
+    """By the operator."""
+    HELD = "held"
+    """By an interlock."""
+    SECURING = "securing"
+    COMPLETE = "complete"
+    STOPPED = "stopped"
+    FAILED = "failed"
+
+
+# Every way out leads through SECURING.
+TRANSITIONS: dict[State, set[State]] = {
+    State.IDLE: {State.PREPARING},
+    State.PREPARING: {State.CALIBRATING, State.RUNNING, State.SECURING},
+    State.CALIBRATING: {State.RUNNING, State.SECURING},
+    State.RUNNING: {State.PAUSED, State.HELD, State.SECURING},
+    State.PAUSED: {State.RUNNING, State.SECURING},
+    State.HELD: {State.RUNNING, State.SECURING},
+    State.SECURING: {State.COMPLETE, State.STOPPED, State.FAILED},
+    State.COMPLETE: set(),
+    State.STOPPED: set(),
+    State.FAILED: set(),
+}
+
+
+class StopRequested(Exception):
+    """Unwinds whatever the sequencer was waiting for."""
+
+
+class Control:
+    """Requests to a run. Plain flags, so that any thread or signal handler may set them."""
+
+    def __init__(self) -> None:
+        self.pausing = False
+        self.stopping = False
+
+    def pause(self) -> None:
+        """Takes effect between shots."""
+        self.pausing = True
+
+    def resume(self) -> None:
+        self.pausing = False
+
+    def stop(self) -> None:
+        """Takes effect at once. The shot in flight is dropped; the run can be resumed later."""
+        self.stopping = True
+
+    def check(self) -> None:
+        if self.stopping:
+            raise StopRequested
+
+    def wait_while_paused(self) -> None:
+        while self.pausing and not self.stopping:
+            time.sleep(0.02)
+        self.check()
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One more shot is committed."""
+
+    shots: int
+    shots_requested: int
+    trajectory: Trajectory
+    readings: Readings
+    drift: Drift
+    record_ended_s: float
+    """On the clock of `time.monotonic`."""
+    results: Callable[[], Results]
+    """Everything so far, as a copy. Takes some milliseconds; call it only from within `shot`."""
+
+
+class Listener:
+    """Override what you need. All is called in the sequencer's thread, and holds it up."""
+
+    def state(self, state: State, reason: str) -> None: ...
+
+    def note(self, kind: str, message: str) -> None:
+        """A line of the run's log."""
+
+    def calibrating(self, step: str, done: float) -> None:
+        """`done` goes from 0 to 1."""
+
+    def began(self, results: Results) -> None:
+        """Shots are about to be taken. `results` has the calibration, and any earlier shots."""
+
+    def held(self, readings: Readings) -> None:
+        """The readings, about twice a second, while an interlock holds the run."""
+
+    def shot(self, progress: Progress) -> None: ...

@@ -1,0 +1,28 @@
+"""The sequencer's state, and the telling of it to the client and the run's log."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from labctl.sequencer.control import TRANSITIONS, Control, Listener, State
+from labctl.storage import RunWriter
+
+
+@dataclass
+class Status:
+    control: Control
+    listener: Listener
+    state: State = State.IDLE
+    writer: RunWriter | None = None
+
+    def enter(self, state: State, reason: str = "") -> None:
+        if state not in TRANSITIONS[self.state]:
+            raise RuntimeError(f"the sequencer cannot go from {self.state} to {state}")
+        self.state = state
+        if self.writer:
+            self.writer.log("state", f"{state}: {reason}" if reason else state, state=str(state))
+        self.listener.state(state, reason)
+
+    def note(self, kind: str, message: str, **fields: Any) -> None:
+        if self.writer:
+            self.writer.log(kind, message, **fields)
+        self.listener.note(kind, message)

@@ -1,0 +1,77 @@
+"""Progress on stderr, for the CLI and for scripts."""
+
+import sys
+from typing import Any, Self
+
+from tqdm import tqdm
+
+from labctl.analysis.results import Results
+from labctl.sequencer.control import Listener, Progress, State
+
+_STATE_LINES = {
+    State.HELD: "Paused by an interlock",
+    State.PAUSED: "Paused",
+}
+
+
+class ProgressBar(Listener):
+    def __init__(self, shown: bool = True) -> None:
+        self._shown = shown
+        self._bar: Any = None
+        self._title = ""
+
+    def state(self, state: State, reason: str) -> None:
+        if state is State.SECURING:
+            self.close()
+        elif state in _STATE_LINES:
+            self.note("state", f"{_STATE_LINES[state]}: {reason}.")
+        elif state is State.RUNNING and reason:
+            self.note("state", f"Going on: {reason}.")
+
+    def note(self, kind: str, message: str) -> None:
+        # What was found on the rig goes through `logging`, whoever is listening.
+        if self._shown and kind != "rig":
+            tqdm.write(f"Warning: {message}" if kind == "warning" else message, file=sys.stderr)
+
+    def calibrating(self, step: str, done: float) -> None:
+        self._show("Calibrating", done, 1, bar_format="{l_bar}{bar}| {elapsed}{postfix}")
+        self._bar.set_postfix_str(step, refresh=False)
+
+    def began(self, results: Results) -> None:
+        rig = "Simulated rig" if results.simulated else "Real rig"
+        self._show(rig, results.shots, results.shots_requested, unit="shot")
+
+    def shot(self, progress: Progress) -> None:
+        self._bar.update()
+
+    def counting(self, title: str, done: int, total: int, unit: str = "shot") -> None:
+        """For work other than taking a run."""
+        self._show(title, done, total, unit=unit)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        self._bar, self._title = None, ""
+
+    def _show(self, title: str, done: float, total: float, **style: Any) -> None:
+        if title != self._title:
+            self.close()
+            self._title = title
+            self._bar = tqdm(
+                desc=title,
+                total=total,
+                initial=done,
+                disable=not self._shown,
+                file=sys.stderr,
+                dynamic_ncols=True,
+                # A log file wants an occasional line, not an animation.
+                mininterval=0.2 if sys.stderr and sys.stderr.isatty() else 10,
+                **style,
+            )
+        self._bar.update(done - self._bar.n)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
