@@ -91,18 +91,21 @@ class BiasSource(Driver):
         An interrupt, or an error in `on_step`, is raised only once the output is off.
         """
         held: list[BaseException] = []
+        failures = 0
 
         def step(level_v: float) -> None:
+            nonlocal failures
+            failures = 0  # A poor link is put up with as long as the level keeps falling.
             try:
                 if on_step is not None and not held:
                     on_step(level_v)
             except Exception as error:
                 held.append(error)
 
-        failures = 0
         while True:
             try:
                 self._ramp(self.level_v, 0.0, self.settings.ramp_v_per_s, step)
+                self._set(":SOUR:VOLT", 0)  # in case it was switched off by hand at some level
                 self._set(":OUTP", 0)
                 break
             except Exception as error:

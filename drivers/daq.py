@@ -300,7 +300,7 @@ class Daq(Driver):
             end_s = self._clock.now() + (samples - count) / self.rate_hz + _END_MARGIN_S
             if on_wait is not None:
                 on_wait()
-            self._clock.sleep(min(poll_s, max(end_s - self._clock.now(), _SHORTEST_POLL_S)))
+            self._clock.sleep(max(min(poll_s, end_s - self._clock.now()), _SHORTEST_POLL_S))
 
     def _fetch(self, samples: int) -> NDArray[np.int16]:
         data = np.empty((3, samples), np.int16)

@@ -57,6 +57,7 @@ class Gauge(Driver):
     def __init__(self, settings: GaugeSettings, clock: Clock) -> None:
         self.settings = settings
         self._lock = threading.Lock()
+        self._reading_owed = False
         self._link = Link("pressure gauge", settings)
         with on_failure(self.close):
             self._silence()
@@ -70,11 +71,16 @@ class Gauge(Driver):
 
     def read(self) -> Pressure:
         """The pressure now."""
-        # Values follow the display's unit, which anyone can change at the front panel.
-        unit = self._ask("UNI", _UNIT)
+        with self._lock:
+            # Unit and reading strictly alternate, and replies keep their order. So each answer
+            # proves that all late replies of the other kind have gone by.
+            if self._reading_owed:
+                self._reading()
+            # Values follow the display's unit, which anyone can change at the front panel.
+            unit = self._ask("UNI", _UNIT)
+            status, value = self._reading().split(",")
         if unit not in _MBAR_PER_UNIT:
             raise DeviceError(f"the {self._link.name} does not show a pressure: set it to mbar")
-        status, value = self._ask(f"PR{self.settings.channel}", _READING).split(",")
         # A plausible number comes with a bad status too.
         mbar = float(value) * _MBAR_PER_UNIT[unit] if status == "0" else math.nan
         return Pressure(mbar, _STATUSES[int(status)])
@@ -82,19 +88,24 @@ class Gauge(Driver):
     def close(self) -> None:
         self._link.close()
 
+    def _reading(self) -> str:
+        self._reading_owed = True
+        reply = self._ask(f"PR{self.settings.channel}", _READING)
+        self._reading_owed = False
+        return reply
+
     def _silence(self) -> None:
         """End the stream of readings that follows power-up, and any half-sent command."""
         self._link.send(ETX)
         self._link.drain()
 
     def _ask(self, mnemonic: str, shape: str) -> str:
-        with self._lock:
-            for _ in range(ATTEMPTS - 1):
-                try:
-                    return self._exchange(mnemonic, shape)
-                except NoReplyError:
-                    self._silence()
-            return self._exchange(mnemonic, shape)
+        for _ in range(ATTEMPTS - 1):
+            try:
+                return self._exchange(mnemonic, shape)
+            except NoReplyError:
+                self._silence()
+        return self._exchange(mnemonic, shape)
 
     def _exchange(self, mnemonic: str, shape: str) -> str:
         self._link.send(mnemonic + "\r")

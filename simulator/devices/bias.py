@@ -1,0 +1,188 @@
+"""A simulated Keithley 2400, wired to the electrode that faces the lever."""
+
+import math
+from collections import deque
+
+from simulator.devices.clock import VirtualClock
+from simulator.devices.instrument import Instrument
+from simulator.world import World
+
+IDENTITY = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,0000000,simulated"
+RANGES_V = (0.21, 2.1, 21.0, 210.0)
+_STEPS_PER_RANGE = 42_000  # 5 mV on the 200 V range
+_ERRORS = {
+    -104: "Data type error",
+    -113: "Undefined header",
+    -222: "Parameter data out of range",
+    -224: "Illegal parameter value",
+    -410: "Query interrupted",
+    -420: "Query unterminated",
+    802: "OUTPUT blocked by output enable",
+}
+
+
+class _RefusalError(Exception):
+    """Carries the code for the error queue."""
+
+
+class SimulatedBias(Instrument):
+    """The source. It also keeps the worst that it was ever made to do, for tests to inspect."""
+
+    def __init__(self, world: World, clock: VirtualClock) -> None:
+        super().__init__(clock)
+        self._world = world
+        self.identity = IDENTITY
+        self.function = "VOLT"
+        self.level_v = 0.0
+        self.output_on = False
+        self.range_v = 21.0
+        self.compliance_a = 105e-6
+        self.output_blocked = False
+        self.largest_step_v = 0.0
+        self.fastest_v_per_s = 0.0
+        self.highest_v = 0.0
+        self._sag = 0.0
+        self._applied_v = 0.0
+        self._applied_at_s = clock.now()
+        self._event_mask = 0
+        self._errors: deque[int] = deque(maxlen=10)
+        self._input = b""
+
+    @property
+    def volts(self) -> float:
+        """What is at the terminals."""
+        return self._applied_v * (1 - self._sag)
+
+    def leave_on(self, level_v: float) -> None:
+        """Be as somebody left it."""
+        self.range_v = _range_for(level_v)
+        self.level_v = self._applied_v = level_v
+        self.output_on = True
+        self._apply()
+
+    @property
+    def sag(self) -> float:
+        """The share of the set voltage that a leak takes. Above 0, the source is in compliance."""
+        return self._sag
+
+    @sag.setter
+    def sag(self, sag: float) -> None:
+        self._sag = sag
+        self._apply()
+
+    def leave_stale_reply(self) -> None:
+        """Hold an answer that nobody read: off, and at 0 V."""
+        self._reply(f"{self._event_mask};0;VOLT;+0.000000E+00\n".encode())
+
+    def before_read(self) -> None:
+        if not self.replies:
+            self._errors.append(-420)
+
+    def write(self, data: bytes) -> None:
+        *messages, self._input = (self._input + data).split(b"\n")
+        for message in messages:
+            if self.replies:
+                self._errors.append(-410)
+            answers = []
+            try:
+                for unit in message.decode("latin-1").upper().split(";"):
+                    header, _, argument = unit.strip().partition(" ")
+                    if header.endswith("?"):
+                        answers.append(self._answer(_short_form(header[:-1])))
+                    else:
+                        self._obey(_short_form(header), argument.strip())
+                        self._apply()
+            except _RefusalError as refusal:  # The rest of the message is dropped, silently.
+                self._errors.append(refusal.args[0])
+            if answers:
+                self._reply(";".join(answers).encode() + b"\n")
+
+    def _answer(self, header: str) -> str:
+        match header:
+            case "*IDN":
+                return self.identity
+            case "*ESE":
+                return str(self._event_mask)
+            case "SYST:ERR":
+                code = self._errors.popleft() if self._errors else 0
+                return f'{code},"{_ERRORS.get(code, "No error")}"'
+            case "OUTP":
+                return str(int(self.output_on))
+            case "SOUR:FUNC":
+                return self.function
+            case "SOUR:VOLT":
+                return f"{self.level_v:+.6E}"
+            case "SOUR:VOLT:RANG":
+                return f"{self.range_v:.2f}"
+            case "SENS:CURR:PROT:TRIP":
+                return str(int(self.volts != self._applied_v))
+        raise _RefusalError(-113)
+
+    def _obey(self, header: str, argument: str) -> None:
+        match header:
+            case "*CLS":
+                self._errors.clear()
+            case "*RST":
+                self.output_on, self.level_v, self.range_v = False, 0.0, 21.0
+            case "*ESE":
+                self._event_mask = round(_number(argument, 0, 255))
+            case "SOUR:FUNC":
+                self.function = _choice(argument, "VOLT", "CURR")
+            case "SOUR:VOLT:MODE":
+                _choice(argument, "FIX")
+            case "OUTP:SMOD":
+                _choice(argument, "HIMP", "NORM", "ZERO", "GUAR")
+            case "SOUR:VOLT":
+                level_v = _number(argument, -self.range_v, self.range_v)
+                steps_per_v = round(_STEPS_PER_RANGE / self.range_v)
+                self.level_v = round(level_v * steps_per_v) / steps_per_v
+            case "SOUR:VOLT:RANG":
+                self.range_v = _range_for(_number(argument, -210, 210))
+                self.level_v = max(-self.range_v, min(self.level_v, self.range_v))
+            case "SENS:CURR:PROT":
+                self.compliance_a = _number(argument, 1e-9, 0.105 if self.range_v > 21 else 1.05)
+            case "OUTP":
+                on = _choice(argument, "0", "1", "OFF", "ON") in ("1", "ON")
+                if on and self.output_blocked:
+                    raise _RefusalError(802)
+                self.output_on = on
+            case _:
+                raise _RefusalError(-113)
+
+    def _apply(self) -> None:
+        applied_v = self.level_v if self.output_on else 0.0
+        if step_v := abs(applied_v - self._applied_v):
+            elapsed_s = self._clock.now() - self._applied_at_s
+            rate = step_v / elapsed_s if elapsed_s else math.inf
+            self.largest_step_v = max(self.largest_step_v, step_v)
+            self.fastest_v_per_s = max(self.fastest_v_per_s, rate)
+            self._applied_v, self._applied_at_s = applied_v, self._clock.now()
+        self.highest_v = max(self.highest_v, abs(applied_v))
+        if self._world.bias_v != self.volts:
+            self._world.bias_v = self.volts
+
+
+def _short_form(header: str) -> str:
+    """SCPI shortens a long word to four letters, or to three if the fourth is a vowel."""
+    words = header.lstrip(":").split(":")
+    return ":".join(w if len(w) <= 4 else w[: 3 if w[3] in "AEIOU" else 4] for w in words)
+
+
+def _number(argument: str, low: float, high: float) -> float:
+    try:
+        value = float(argument)
+    except ValueError:
+        raise _RefusalError(-104) from None
+    if not low <= value <= high:
+        raise _RefusalError(-222)
+    return value
+
+
+def _choice(argument: str, *choices: str) -> str:
+    if _short_form(argument) not in choices:
+        raise _RefusalError(-224)
+    return _short_form(argument)
+
+
+def _range_for(level_v: float) -> float:
+    return min(range_v for range_v in RANGES_V if range_v >= abs(level_v))
