@@ -28,10 +28,13 @@ class Plan:
     """A protocol cut into steps. Worked out once, read by every batch."""
 
     protocol: Protocol
+    step: float
+    """In 1/omega0."""
+    Q: float
     loop: Loop
     spans: tuple[tuple[int | None, Span], ...]
     """Each with its operation's index, or None for a gap."""
-    delay_rows: int
+    delay_steps: int
     first_saturated: int
     fold_bins: int
     points: int
@@ -78,21 +81,27 @@ def make_plan(
     curve_steps = max(round(curve_step_s / step_s), math.ceil(steps / MAX_CURVE_POINTS))
 
     delay = delay_s / step_s
-    delay_rows = max(math.ceil(delay - 1e-9) - 1, 0)
+    delay_steps = max(math.ceil(delay - 1e-9) - 1, 0)
+    step = 2 * math.pi * f0_hz * step_s
+    pull = step / (1 + step / (2 * Q))  # the friction acts on the mean of the old and the new v
     loop = Loop(
         knots=knots,
-        step=2 * math.pi * f0_hz * step_s,
-        Q=float(Q),
-        delay_fraction=delay - delay_rows,
+        half_step=np.float32(step / 2),
+        pull=np.float32(pull),
+        friction=np.float32(-pull / Q),
+        shake=np.float32(pull * math.sqrt(2 / (Q * step))),
+        look_ahead=np.float32((0.5 + delay_steps - delay) * step),
         hysteresis=protocol.hysteresis,
         bin_steps=longest_s / step_s / fold_bins,
         curve_steps=curve_steps,
     )
     return Plan(
         protocol,
+        step,
+        Q,
         loop,
         _spans(protocol, step_s),
-        delay_rows,
+        delay_steps,
         first_saturated,
         fold_bins,
         math.ceil(steps / curve_steps),
@@ -127,7 +136,9 @@ def _boltzmann(protocol: Protocol) -> tuple[Floats, Floats]:
     around = np.linspace(-9, 9, 18_001)
     x = np.unique([around - protocol.rest_x1, around, around + protocol.rest_x1])
     if protocol.initial != "both":
-        x = x[x >= 0] if protocol.initial else x[x <= 0]
+        # A rig prepares a well, and in a tilted potential the wells do not meet at 0.
+        divide = protocol.rest_x0 if abs(protocol.rest_x0) < protocol.rest_x1 else 0
+        x = x[x >= divide] if protocol.initial else x[x <= divide]
     energy = potential((x[1:] + x[:-1]) / 2, protocol.rest_x0, protocol.rest_x1)
     cdf = np.cumsum(np.exp(energy.min() - energy) * np.diff(x))
     return x, np.append(0, cdf / cdf[-1])
@@ -143,7 +154,7 @@ def _start(plan: Plan, state: noise.State) -> Batch:
         lanes[row : row + LANES] = values
 
     # What is still on its way to the comparator: the lever's past, as a free swing in its well.
-    phase = (np.arange(-plan.delay_rows, 0)[:, None] + 0.5 - loop.delay_fraction) * loop.step
+    phase = np.arange(-plan.delay_steps - 1, 0)[:, None] * plan.step + loop.look_ahead
     swing = (x - side * protocol.rest_x1 + 1j * v) * np.exp(-1j * phase)
     history = noise.aligned_zeros(2 * swing.size, np.float32)
     history[:] = np.hstack([side * protocol.rest_x1 + swing.real, swing.imag]).ravel()
@@ -156,11 +167,11 @@ def _stored_energy(batch: Batch) -> Floats:
     return np.array([potential(x, *batch.controls), x * x / 2]) + v * v / 2
 
 
-def _energies(record: Record, change: Floats, span: Span, loop: Loop) -> Floats:
+def _energies(record: Record, change: Floats, span: Span, plan: Plan) -> Floats:
     """One row for each name in ENERGIES."""
     work, pushed, v2 = record.integrals
     heat = pushed - change[1]  # what the drive gave and the bare lever did not keep
-    heat_from_kinetic = (v2 - (span.end - span.start)) * (loop.step / loop.Q)
+    heat_from_kinetic = (v2 - (span.end - span.start)) * (plan.step / plan.Q)
     return np.array([work, heat, heat + change[0] - work, change[0], heat_from_kinetic])
 
 
@@ -181,9 +192,10 @@ def play_batch(plan: Plan, state: noise.State, shots: int, stop: Event) -> tuple
         np.zeros((len(plan.protocol.operations), len(ENERGIES), MOMENTS)),
         np.zeros((len(ENERGIES), MOMENTS)),
         np.zeros((plan.fold_bins, MOMENTS)),
-        *np.zeros((2, plan.points, MOMENTS)),
+        np.zeros((plan.points, MOMENTS)),
+        np.zeros((plan.points, MOMENTS)),
         np.zeros((plan.points, 0 if plan.x_edges is None else plan.x_edges.size + 1), np.int64),
-    )  # fmt: skip
+    )
     trajectory = np.zeros((2, plan.points))
     most_points = max(span.end - span.start for _, span in plan.spans) // loop.curve_steps + 1
     record = Record(
@@ -208,7 +220,7 @@ def play_batch(plan: Plan, state: noise.State, shots: int, stop: Event) -> tuple
 
         if operation is not None:
             alive *= batch.lanes[kernel.MARGIN : kernel.MARGIN + LANES] >= 0
-            energies = _energies(record, stored - before, span, loop)
+            energies = _energies(record, stored - before, span, plan)
             add_moments(totals.operations[operation], energies, alive)
             if operation >= plan.first_saturated:
                 saturated += energies * alive

@@ -32,6 +32,7 @@ X, V, LAST_SIDE, MARGIN, _DRIVE, _WORK, _PUSH, _V2, _NOISE = range(0, 9 * LANES,
 LANES_SIZE = _NOISE + NOISE_STEPS * LANES
 
 _f32, _u64 = np.float32, np.uint64
+_inlined = njit(forceinline=True, error_model="numpy")
 
 
 class Loop(NamedTuple):
@@ -39,10 +40,13 @@ class Loop(NamedTuple):
 
     knots: Floats
     """Rows of (time in steps, x0, x1, damping), ending with the resting values at infinity."""
-    step: float
-    Q: float
-    delay_fraction: float
-    """The part of the delay, from 0 to 1 step, that `Batch.history` does not make."""
+    half_step: np.float32
+    pull: np.float32
+    """With `friction` and `shake`: the change of v per unit of force, of v, and of a normal."""
+    friction: np.float32
+    shake: np.float32
+    look_ahead: np.float32
+    """From a step's start to where x is measured: half a step, less the delay's last fraction."""
     hysteresis: float
     bin_steps: float
     curve_steps: int
@@ -53,7 +57,7 @@ class Batch(NamedTuple):
 
     lanes: Singles
     history: Singles
-    """A ring of (x, v) rows on their way to the comparator, one per whole step of delay."""
+    """A ring of (x, v) on their way to the comparator, one more than the delay's whole steps."""
     controls: Floats
     """The x0 and x1 in force."""
     noise: noise.State
@@ -90,7 +94,7 @@ def _linked_to_noise(function: Callable[..., Any]) -> Callable[..., Any]:
     return function
 
 
-@njit(inline="always")
+@_inlined
 def _controls_at(knots: Floats, row: int, step: int) -> tuple[int, float, float, float]:
     """The row in force, searching on from `row`, and x0, x1 and damping in mid-step."""
     time = step + 0.5
@@ -105,12 +109,12 @@ def _controls_at(knots: Floats, row: int, step: int) -> tuple[int, float, float,
     )
 
 
-@njit(inline="always")
+@_inlined
 def _larger(a: np.float32, b: np.float32) -> np.float32:
     return a if a > b else b
 
 
-@njit(inline="always")
+@_inlined
 def _move_controls(lanes: Singles, old_x0: float, old_x1: float, x0: float, x1: float) -> None:
     """Add the change of U = x^2/2 + x1^2/2 - x1 g at fixed x, where g = |x - x0| - |x0|.
 
@@ -131,62 +135,62 @@ def _move_controls(lanes: Singles, old_x0: float, old_x1: float, x0: float, x1: 
         lanes[_WORK + i] += multiply_add(fall, g, shared) + _f32(old_x1) * (old_g - g)
 
 
-@njit(inline="always")
-def _set_drive(
+@_inlined
+def _move(lanes: Singles, i: int, drive: np.float32, normals_at: int, loop: Loop) -> None:
+    """One step of x'' + x'/Q + x = drive + sqrt(2/Q) xi, for one trajectory."""
+    v = lanes[V + i]
+    x = multiply_add(loop.half_step, v, lanes[X + i])
+    # The small terms are summed first: at high Q, the friction alone would be lost in v's rounding.
+    bath = multiply_add(loop.friction, v, loop.shake * lanes[_u64(normals_at + i)])
+    new_v = v + multiply_add(loop.pull, drive - x, bath)
+    lanes[X + i], lanes[V + i] = multiply_add(loop.half_step, new_v, x), new_v
+    lanes[_PUSH + i] = multiply_add(drive, v + new_v, lanes[_PUSH + i])
+    lanes[_V2 + i] = multiply_add(new_v, new_v, lanes[_V2 + i])
+
+
+@_inlined
+def _step(
     lanes: Singles, history: Singles, step: int, loop: Loop, x0: float, x1: float, damping: float
 ) -> None:
-    """The drive in mid-step, from x and v as they were one loop delay earlier."""
-    ahead, width = _f32((0.5 - loop.delay_fraction) * loop.step), _f32(abs(loop.hysteresis))
+    """Move every trajectory, with a drive set by x and v as they were one loop delay earlier."""
     threshold, centre, drag = _f32(x0), _f32(x1), _f32(-damping)
-    if history.size == 0 and width == 0:
+    normals_at = _NOISE + step % NOISE_STEPS * LANES
+    slots = history.size // (2 * LANES)
+    if slots == 1 and loop.hysteresis == 0:
         for i in range(LANES):
-            x, v = multiply_add(ahead, lanes[V + i], lanes[X + i]), lanes[V + i]
-            lanes[_DRIVE + i] = multiply_add(drag, v, centre if x >= threshold else -centre)
+            x, v = multiply_add(loop.look_ahead, lanes[V + i], lanes[X + i]), lanes[V + i]
+            drive = multiply_add(drag, v, centre if x >= threshold else -centre)
+            _move(lanes, i, drive, normals_at, loop)
         return
 
-    slot = _u64(step % max(history.size // (2 * LANES), 1) * 2 * LANES)
+    newest, oldest = step % slots * 2 * LANES, (step + 1) % slots * 2 * LANES
+    for i in range(LANES):
+        history[_u64(newest + i)] = multiply_add(loop.look_ahead, lanes[V + i], lanes[X + i])
+        history[_u64(newest + LANES + i)] = lanes[V + i]
     # Within the band a late comparator keeps the side it came from, and an early one has left it.
-    in_band = _f32(np.sign(loop.hysteresis))
+    width, in_band = _f32(abs(loop.hysteresis)), _f32(np.sign(loop.hysteresis))
     for i in range(LANES):
-        x, v = multiply_add(ahead, lanes[V + i], lanes[X + i]), lanes[V + i]
-        if history.size:
-            at_x, at_v = slot + _u64(i), slot + _u64(LANES + i)
-            x, v, history[at_x], history[at_v] = history[at_x], history[at_v], x, v
-        clear = abs(x - threshold) >= width
-        side, last_side = _f32(1) if x >= threshold else _f32(-1), lanes[LAST_SIDE + i]
+        beyond, v = history[_u64(oldest + i)] - threshold, history[_u64(oldest + LANES + i)]
+        side, last_side = _f32(1) if beyond >= 0 else _f32(-1), lanes[LAST_SIDE + i]
+        clear = abs(beyond) >= width
         lanes[LAST_SIDE + i] = side if clear else last_side
-        side = side if clear else in_band * last_side
-        lanes[_DRIVE + i] = multiply_add(drag, v, side * centre)
-
-
-@njit(inline="always")
-def _move_lever(lanes: Singles, normals_at: int, loop: Loop) -> None:
-    """One step of x'' + x'/Q + x = drive + sqrt(2/Q) xi."""
-    gain = loop.step / (1 + loop.step / (2 * loop.Q))
-    half, pull, friction = _f32(loop.step / 2), _f32(gain), _f32(-gain / loop.Q)
-    shake = _f32(gain * np.sqrt(2 / (loop.Q * loop.step)))
+        lanes[_DRIVE + i] = multiply_add(drag, v, centre * (side if clear else in_band * last_side))
     for i in range(LANES):
-        v, drive = lanes[V + i], lanes[_DRIVE + i]
-        x = multiply_add(half, v, lanes[X + i])
-        bath = multiply_add(friction, v, shake * lanes[_u64(normals_at + i)])
-        new_v = v + multiply_add(pull, drive - x, bath)
-        lanes[X + i], lanes[V + i] = multiply_add(half, new_v, x), new_v
-        lanes[_PUSH + i] = multiply_add(drive, v + new_v, lanes[_PUSH + i])
-        lanes[_V2 + i] = multiply_add(new_v, new_v, lanes[_V2 + i])
+        _move(lanes, i, lanes[_DRIVE + i], normals_at, loop)
 
 
-@njit(inline="always")
+@_inlined
 def _judge(lanes: Singles, side: int) -> None:
     for i in range(LANES):
         lanes[MARGIN + i] = -_larger(-lanes[MARGIN + i], _f32(-side) * lanes[X + i])
 
 
-@njit(inline="always")
-def _bank_sums(lanes: Singles, record: Record, bin_index: int, step: float) -> None:
+@_inlined
+def _bank_sums(lanes: Singles, record: Record, bin_index: int, half_step: float) -> None:
     integrals, binned_v2 = record.integrals, record.binned_v2
     for i in range(LANES):
         integrals[0, i] += lanes[_WORK + i]
-        integrals[1, i] += lanes[_PUSH + i] * (step / 2)
+        integrals[1, i] += lanes[_PUSH + i] * half_step
         integrals[2, i] += lanes[_V2 + i]
     for i in range(LANES):
         binned_v2[bin_index, i] += lanes[_V2 + i]
@@ -194,7 +198,8 @@ def _bank_sums(lanes: Singles, record: Record, bin_index: int, step: float) -> N
         lanes[i] = 0
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+# Nothing is allocated here, and counting references to the arrays would take a fifth of the time.
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 @_linked_to_noise
 def play_span(loop: Loop, batch: Batch, span: Span, record: Record) -> None:
     """Advance the batch through the span and fill `record`. Steps past its bins join the last."""
@@ -222,17 +227,16 @@ def play_span(loop: Loop, batch: Batch, span: Span, record: Record) -> None:
             if span.judge_from <= step <= span.judge_until:
                 _judge(lanes, span.side)
             if step % NOISE_STEPS == 0:
-                noise.fill(batch.noise, normals)
+                noise.fill_blocks(batch.noise, normals, NOISE_STEPS)
             row, x0, x1, damping = _controls_at(knots, row, step)
             _move_controls(lanes, old_x0, old_x1, x0, x1)
-            _set_drive(lanes, history, step, loop, x0, x1, damping)
-            _move_lever(lanes, _NOISE + step % NOISE_STEPS * LANES, loop)
+            _step(lanes, history, step, loop, x0, x1, damping)
             old_x0, old_x1 = x0, x1
         if end == span.end and span.owns_last_jump:
             row, x0, x1, damping = _controls_at(knots, row, end)
             _move_controls(lanes, old_x0, old_x1, x0, x1)
             old_x0, old_x1 = x0, x1
-        _bank_sums(lanes, record, bin_index, loop.step)
+        _bank_sums(lanes, record, bin_index, loop.half_step)
         record.bin_steps[bin_index] += end - start
         start = end
 

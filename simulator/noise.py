@@ -117,7 +117,8 @@ def normal_pair(high: np.int32, low: np.int32) -> tuple[np.float32, np.float32]:
 
 
 @njit(cache=True, nogil=True, fastmath=False, error_model="numpy")
-def _fill_blocks(state: State, out: NDArray[np.float32], blocks: int) -> None:
+def fill_blocks(state: State, out: NDArray[np.float32], blocks: int) -> None:
+    """`fill` for whole blocks. It checks no size, and allocates nothing."""
     n = _GENERATORS
     # The transform reads 32-bit halves: a loop with no 64-bit value gets twice as many lanes.
     halves = state[4 * n :].view(np.int32)
@@ -145,9 +146,9 @@ def fill(state: State, out: NDArray[np.float32]) -> None:
     if state.size != _STATE_WORDS:
         raise ValueError("the noise state must come from new_state()")
     blocks, rest = divmod(out.size, BLOCK)
-    _fill_blocks(state, out, blocks)
+    fill_blocks(state, out, blocks)
     if rest:
         last = np.empty(BLOCK, np.float32)
-        _fill_blocks(state, last, 1)
+        fill_blocks(state, last, 1)
         for i in range(rest):
             out[blocks * BLOCK + i] = last[i]
