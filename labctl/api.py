@@ -1,6 +1,8 @@
 """What scripts call. Each function is the command of the same name."""
 
-from collections.abc import Mapping
+import functools
+import os
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from labctl.analysis.results import Results
@@ -8,8 +10,9 @@ from labctl.calibration.record import Calibration
 from labctl.errors import InputError, RunError
 from labctl.rig.assembly import Rig
 from labctl.rig.config import load_rig
+from labctl.runs.exchange import Foreign, analyse_files
 from labctl.runs.plan import DEFAULT_SHOTS, Job, PathLike, Plan, make_plan
-from labctl.runs.replay import load_results, reanalyse
+from labctl.runs.replay import is_run, load_results, reanalyse
 from labctl.runs.resumption import plan_resumption
 from labctl.runs.schema import Keep
 from labctl.sequencer import Sequencer
@@ -87,9 +90,36 @@ def load(directory: PathLike) -> Results:
     return load_results(directory)
 
 
-def analyze(directory: PathLike) -> Results:
-    """The results of a stored run, worked out again from its records."""
-    return reanalyse(directory)
+def analyze(
+    source: PathLike | Sequence[PathLike],
+    *,
+    protocol: PathLike | None = None,
+    calibration: Calibration | PathLike | None = None,
+    channels: str | None = None,
+    rate_hz: float | None = None,
+    volts_per_count: float | None = None,
+    start_ms: float | None = None,
+    zero_nm: float = 0.0,
+    skip_corrupt: bool = False,
+    progress: bool = False,
+    settings: Settings | None = None,
+    **parameters: Any,
+) -> Results:
+    """Work out results from records: a stored run's, or files from other acquisition software.
+
+    Other software's files need a `protocol` (with its parameters) and a `calibration`. `start_ms`
+    is where the protocol starts in each record, and `zero_nm` is where x = 0 lay.
+    """
+    paths = [source] if isinstance(source, str | os.PathLike) else list(source)
+    values = {**(settings or {}), **parameters}
+    foreign = Foreign(protocol, calibration, channels, rate_hz, volts_per_count, start_ms, zero_nm)
+    with ProgressBar(progress) as bar:
+        on_shot = functools.partial(bar.counting, "Analysing")
+        if len(paths) != 1 or not is_run(paths[0]):
+            return analyse_files(paths, foreign, values, on_shot)
+        if foreign != Foreign():
+            raise InputError("a stored run brings its own protocol, calibration and channels")
+        return reanalyse(paths[0], values, skip_corrupt, on_shot)
 
 
 def _path_or_open(rig: Rig | PathLike | None) -> tuple[PathLike | None, Rig | None]:

@@ -103,7 +103,7 @@ class ShotAnalyser:
     def _plan_folding(self, grid_s: Floats) -> None:
         starts, ends = self._bounds_s[:, self.first_saturated :]
         longest_s = np.max(ends - starts)
-        bins = int(np.clip(round(longest_s / FOLD_BIN_S), 1, MAX_FOLD_BINS))
+        bins = int(np.clip(round(round(longest_s, 9) / FOLD_BIN_S), 1, MAX_FOLD_BINS))
         self.fold_t_s = (np.arange(bins) + 0.5) * longest_s / bins
         operation = np.searchsorted(starts, grid_s, side="right") - 1
         self._folded = np.flatnonzero((operation >= 0) & (grid_s < ends[operation]))

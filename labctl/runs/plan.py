@@ -217,7 +217,9 @@ def _new_directory(protocol_name: str) -> Path:
 
 def _warnings(program: Program) -> tuple[str, ...]:
     calibration, table = program.calibration, program.table
-    warnings = [theory.divergence_warning(program.protocol, calibration.f0_hz, calibration.Q)]
+    warnings = [
+        theory.divergence_warning(program.protocol, f0_hz=calibration.f0_hz, Q=calibration.Q)
+    ]
     if max(table.error_steps) >= 1:
         warnings.append(
             f"The table was fitted to the board's segments within {table.x0_error_sigma0:.2g} σ0 "

@@ -1,43 +1,72 @@
 """The results of a stored run: as it left them, or worked out again from its records."""
 
+import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from labctl.analysis.results import Results
+from labctl.analysis.settings import AnalysisSettings
 from labctl.analysis.shot import ShotAnalyser, ShotFigures
 from labctl.analysis.signals import to_signals, to_volts
 from labctl.analysis.totals import Totals
-from labctl.errors import InputError
+from labctl.errors import InputError, RunError, translated_errors
 from labctl.runs.schema import Header, Row, row_drift, row_figures
 from labctl.storage import CorruptShotError, StoredRun
+from labctl.storage.layout import ENTRY, STORE
+from protocols import validate
+
+_log = logging.getLogger(__name__)
 
 OnShot = Callable[[int, int], object]
 """Called with the shots done and their total. It may raise to give up."""
 
 
+def is_run(path: str | os.PathLike[str]) -> bool:
+    """Whether this is a run's directory or its entry file, and not other software's records."""
+    folder = Path(path).parent if Path(path).name == ENTRY else Path(path)
+    return (folder / STORE).is_dir()
+
+
 def reanalyse(
     directory: str | os.PathLike[str],
-    *,
-    mode_filter: bool | None = None,
-    on_corrupt: Callable[[CorruptShotError], object] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    skip_corrupt: bool = False,
     on_shot: OnShot = lambda done, total: None,
 ) -> Results:
     """Analyse every committed shot again, from its record where that was kept."""
     run = StoredRun(directory)
-    header = Header.read(run)
-    if header.keep == "results":
-        if mode_filter not in (None, header.mode_filter):
-            raise InputError(f"{run.directory} kept no records, so its analysis cannot change")
-        return results_of(run, header, restore_totals(run, header, header.analyser(), on_corrupt))
-    if mode_filter is not None:
-        header = replace(header, mode_filter=mode_filter)
+    header = _adjusted(Header.read(run), settings or {})
     analyser, shots = header.analyser(), run.shots
+
+    def on_corrupt(error: CorruptShotError) -> None:
+        if not skip_corrupt:
+            raise RunError(f"{error} To analyse the others, give --skip-corrupt.") from error
+        _log.warning("%s It is left out.", error)
+
+    if header.keep == "results":
+        return results_of(run, header, restore_totals(run, header, analyser, on_corrupt))
     totals = Totals(analyser)
     for row in run.rows(on_corrupt=on_corrupt):
         totals.add(_analyse_into(totals, header, analyser, row), float(row["rig_time_s"]))
-        on_shot(totals.shots, shots)
+        on_shot(totals.shots, max(shots, totals.shots))
     return results_of(run, header, totals)
+
+
+def _adjusted(header: Header, settings: Mapping[str, Any]) -> Header:
+    if not settings:
+        return header
+    if header.keep == "results":
+        raise InputError("this run kept no records, so its analysis cannot change")
+    if [key.casefold() for key in settings] != ["analysis.mode_filter"]:
+        raise InputError("of a stored run's settings, only analysis.mode_filter can be changed")
+    with translated_errors():
+        chosen = validate(
+            AnalysisSettings, {"mode_filter": next(iter(settings.values()))}, "analysis."
+        )
+    return replace(header, mode_filter=chosen.mode_filter)
 
 
 def load_results(directory: str | os.PathLike[str]) -> Results:

@@ -1,0 +1,198 @@
+"""Records in other software's formats: analysing theirs, and exporting ours."""
+
+import json
+import logging
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import protocols
+from labctl.analysis.results import Results
+from labctl.analysis.settings import AnalysisSettings
+from labctl.analysis.shot import ShotAnalyser
+from labctl.analysis.signals import Floats, Signals, decimate, to_signals, to_volts
+from labctl.analysis.timeline import RecordLayout
+from labctl.analysis.totals import Totals
+from labctl.calibration.files import load_calibration, parse_calibration
+from labctl.calibration.record import Calibration, Drift
+from labctl.errors import InputError, translated_errors
+from labctl.records import RecordedShot, Records, export_tdms, open_records
+from labctl.rig.config import split_settings
+from labctl.rig.program import TAIL_PERIODS
+from labctl.runs.plan import PathLike
+from labctl.runs.replay import OnShot
+from labctl.runs.schema import Header
+from labctl.storage import StoredRun
+
+_PROPERTIES = ("zero_rad", "sigma0_nm", "Q", "rig_time_s", "time_s", "bias_v", "initial_bit")
+_SUSPECT_OFFSET = 0.25
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Foreign:
+    """What other software's files do not say of themselves."""
+
+    protocol: PathLike | None = None
+    calibration: Calibration | PathLike | None = None
+    channels: str | None = None
+    rate_hz: float | None = None
+    volts_per_count: float | None = None
+    start_ms: float | None = None
+    zero_nm: float = 0.0
+
+
+def export_run(directory: PathLike, path: PathLike, on_shot: OnShot = lambda *_: None) -> int:
+    """Write a run's records as TDMS, with all that is needed to analyse them again."""
+    run = StoredRun(directory)
+    header, total = Header.read(run), run.shots
+    if header.keep == "results":
+        raise InputError(f"{run.directory} kept no records to export")
+    layout = header.layout
+    rate_hz = layout.rate_hz if header.keep == "raw" else 1 / layout.step_s
+
+    def shots() -> Iterator[RecordedShot]:
+        for done, row in enumerate(run.rows([header.keep, *_PROPERTIES]), 1):
+            properties = {name: float(row[name]) for name in _PROPERTIES}
+            yield RecordedShot(row[header.keep], header.scaling, rate_hz, properties)
+            on_shot(done, max(done, total))
+
+    about = run.manifest | {"protocol": header.protocol.to_dict()}
+    return export_tdms(path, shots(), json.dumps(about))
+
+
+def analyse_files(
+    paths: Sequence[PathLike], given: Foreign, settings: Mapping[str, Any], on_shot: OnShot
+) -> Results:
+    if not (math.isfinite(given.zero_nm) and 0 <= (given.start_ms or 0) < math.inf):
+        raise InputError("zero_nm and start_ms must be finite numbers, and start_ms not negative")
+    if len(paths) == 1 and Path(paths[0]).is_dir() and not any(Path(paths[0]).iterdir()):
+        raise InputError(f"{paths[0]} holds no run and no records")
+    records = open_records(
+        paths, channels=given.channels, rate_hz=given.rate_hz, volts_per_count=given.volts_per_count
+    )
+    exported = json.loads(records.text) if records.text else {}
+    parameters, dotted = split_settings(settings)
+    analysis = _analysis_settings(dotted, exported)
+    calibration = _calibration(given, exported)
+    protocol = _protocol(given, parameters, exported, calibration)
+    layout, factor = _layout(records, given, exported, analysis, protocol, calibration)
+
+    analyser = ShotAnalyser(protocol, calibration, layout, analysis.mode_filter)
+    totals, offset = Totals(analyser), 0.0
+    for shot in records:
+        drift = calibration.drift
+        if exported and calibration == _calibration(Foreign(), exported):
+            drift = Drift(**{name: shot.properties[name] for name in asdict(drift)})
+        signals = _signals(
+            _steps(shot, layout, factor, protocol), calibration, drift, given.zero_nm
+        )
+        figures, trajectory = analyser.analyse(signals, drift)
+        duration_s = shot.data.shape[1] / shot.rate_hz
+        totals.add(figures, shot.properties.get("rig_time_s", duration_s))
+        totals.curves.add(trajectory)
+        offset += _mean_offset(trajectory.x, protocol, analyser.t_s)
+        on_shot(totals.shots, len(records))
+    _warn_of_offset(offset / totals.shots, given, calibration)
+    return totals.results(
+        shots_requested=exported.get("shots_requested", totals.shots),
+        simulated=calibration.simulated or exported.get("simulated", False),
+        seed=exported.get("seed"),
+    )
+
+
+def _analysis_settings(dotted: Mapping[str, Any], exported: Mapping[str, Any]) -> AnalysisSettings:
+    values = {key.casefold().removeprefix("analysis."): value for key, value in dotted.items()}
+    if exported and "step_us" in values:
+        raise InputError("analysis.step_us cannot change for a run that labctl exported")
+    with translated_errors():
+        values = {"mode_filter": exported.get("mode_filter", True)} | values
+        return protocols.validate(AnalysisSettings, values, "analysis.")
+
+
+def _calibration(given: Foreign, exported: Mapping[str, Any]) -> Calibration:
+    if isinstance(given.calibration, Calibration):
+        return given.calibration
+    if given.calibration is not None:
+        return load_calibration(given.calibration)
+    if not exported:
+        raise InputError("records from other software need --calibration and --protocol")
+    return parse_calibration(exported["calibration"], "the export")
+
+
+def _protocol(
+    given: Foreign, parameters: Mapping[str, Any], exported: Mapping[str, Any], lever: Calibration
+) -> protocols.Protocol:
+    if given.protocol is None and (parameters or not exported):
+        raise InputError("say with --protocol what was played during these records")
+    with translated_errors():
+        if given.protocol is None:
+            return protocols.Protocol.from_dict(exported["protocol"])
+        return protocols.load(given.protocol).build(parameters, f0_hz=lever.f0_hz, Q=lever.Q)
+
+
+def _layout(
+    records: Records,
+    given: Foreign,
+    exported: Mapping[str, Any],
+    analysis: AnalysisSettings,
+    protocol: protocols.Protocol,
+    calibration: Calibration,
+) -> tuple[RecordLayout, int]:
+    """The time axis, and how many of the files' samples make a step."""
+    if exported:
+        layout = RecordLayout(**exported["record"])
+        if given.start_ms is not None:
+            layout = replace(layout, prelude_s=given.start_ms * 1e-3)
+        return layout, layout.samples_per_step if exported["keep"] == "raw" else 1
+    start_s, factor = (given.start_ms or 0) * 1e-3, analysis.samples_per_step(records.rate_hz)
+    wanted_s = start_s + protocol.duration_s + TAIL_PERIODS / calibration.f0_hz
+    samples = math.ceil(wanted_s * records.rate_hz / factor) * factor
+    return RecordLayout(records.rate_hz, samples, start_s, factor), factor
+
+
+def _steps(
+    shot: RecordedShot, layout: RecordLayout, factor: int, protocol: protocols.Protocol
+) -> Floats:
+    """Step means in volts or nm, cut or continued to the length of the layout."""
+    steps = min(shot.data.shape[1] // factor, layout.steps)
+    needed_s = layout.prelude_s + protocol.duration_s
+    if (steps + 2) * layout.step_s < needed_s or steps < 2:
+        raise InputError(
+            f"{shot.label} lasts {shot.data.shape[1] / shot.rate_hz * 1e3:.6g} ms, but the "
+            f"protocol ends at {needed_s * 1e3:.6g} ms. Check its parameters and the sample rate"
+        )
+    data = np.ascontiguousarray(shot.data[:, : steps * factor])
+    if data.dtype == np.int16:
+        means = to_volts(decimate(data, factor), shot.scaling)
+    else:
+        means = to_volts(data, shot.scaling).reshape(len(data), steps, factor).mean(axis=2)
+    return np.pad(means, ((0, 0), (0, layout.steps - steps)), mode="reflect", reflect_type="odd")
+
+
+def _signals(steps: Floats, calibration: Calibration, drift: Drift, zero_nm: float) -> Signals:
+    if len(steps) == 1:
+        return Signals((steps[0] - zero_nm) / calibration.sigma0_nm, None)
+    shift_rad = zero_nm / calibration.sigma0_nm * calibration.rad_per_sigma0
+    return to_signals(steps, calibration, drift.zero_rad + shift_rad)
+
+
+def _mean_offset(x: Floats, protocol: protocols.Protocol, t_s: Floats) -> float:
+    """Over time a lever sits at its well's centre, so what is left is an error in the zero."""
+    x0, x1, _ = protocol.at(t_s)
+    return float(np.mean(x - np.sign(x - x0) * x1))
+
+
+def _warn_of_offset(offset: float, given: Foreign, calibration: Calibration) -> None:
+    if abs(offset) > _SUSPECT_OFFSET:
+        _log.warning(
+            "Warning: x lies %.2f sigma0 off the wells on average, so the protocol or the zero "
+            "does not fit these records. If it is the zero, try --zero-nm=%.2f",
+            offset,
+            given.zero_nm + offset * calibration.sigma0_nm,
+        )
