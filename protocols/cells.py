@@ -70,8 +70,7 @@ def as_number(cell: str) -> str | None:
 def name_and_unit(title: str) -> tuple[str, str]:
     """("t", "us") for `t_us`, `T (µs)`, `t [us]` or `t / µs`; the unit is "" if there is none."""
     title = title[:100]  # no real name is longer, and the patterns below are slow on long ones
-    title = unicodedata.normalize("NFKC", title).casefold().replace("μ", "u").strip()
-    title = re.sub(r"(?<=[xaσ])[_ ]?([01])\b", r"\1", title).replace("(t)", "")
+    title = _fold(title).replace("(t)", "")
     name, unit = title, ""
     bracketed = re.fullmatch(r"(.+?)\s*[(\[]\s*(.*?)\s*[)\]]", title)
     suffixed = re.fullmatch(r"(.+?)(?:\s+in\s+|[\s_/,-]+)([^\s_/,-]+)", title)
@@ -79,4 +78,15 @@ def name_and_unit(title: str) -> tuple[str, str]:
         name, unit = bracketed.groups()
     elif suffixed and suffixed[2] in UNITS:
         name, unit = suffixed.groups()
-    return re.sub(r"[\s_-]+", "", name), _UNIT_SPELLINGS.get(unit, unit)
+    return re.sub(r"[\s_-]+", "", name), plain_unit(unit)
+
+
+def plain_unit(unit: str) -> str:
+    """One spelling for each unit, such as "us" for `[µs]` and "v" for `Volts`."""
+    unit = _fold(unit).strip("()[]")
+    return _UNIT_SPELLINGS.get(unit, unit)
+
+
+def _fold(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).casefold().replace("μ", "u").strip()
+    return re.sub(r"(?<=[xaσ])[_ ]([01])\b", r"\1", text)

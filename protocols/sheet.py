@@ -143,7 +143,7 @@ def _as_units(line: str, delimiters: Sequence[str], names: list[str]) -> list[st
     """One unit for each name if this is a row of units, as instruments write under the header."""
     for delimiter in delimiters:
         written = cells.split(line, delimiter)
-        row = [cells.name_and_unit(f"_({cell.strip('()[]')})")[1] for cell in written]
+        row = [cells.plain_unit(cell) for cell in written]
         if any(written) and set(row) <= {*cells.UNITS, ""} and not any(row[len(names) :]):
             return (row + [""] * len(names))[: len(names)]
     return []

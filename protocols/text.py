@@ -1,6 +1,7 @@
 """Text and TOML files, however an editor or a spreadsheet saved them."""
 
 import codecs
+import locale
 import os
 import re
 import tomllib
@@ -77,7 +78,14 @@ def _decode(data: bytes) -> str:
     for encoding in _CODE_PAGES:
         if _MICROSECONDS.search(data[:65536].decode(encoding, errors="replace")):
             return data.decode(encoding, errors="replace")
-    return data.decode("cp1252", errors="replace")
+    # UTF-8 with a few bytes pasted in from elsewhere keeps its other letters.
+    text = data.decode("utf-8", errors="replace")
+    head_text = text[:65536]
+    if 2 * head_text.count("\ufffd") < sum(not letter.isascii() for letter in head_text):
+        return text
+    # On Windows, this computer's own code page is the likeliest one.
+    own = locale.getencoding()
+    return data.decode(own if own.startswith("cp") else "cp1252", errors="replace")
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:

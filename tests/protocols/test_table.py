@@ -95,6 +95,7 @@ SAVED_AS = {
     "notes": each_line("{},{},{},note"),
     "pandas": each_line("7,{},{},{}")[1:],
     "comments": CLEAN.replace("5\n", "5  # start\n\n# next, 1, 2\n// more\n"),
+    "many digits": CLEAN.replace("0.25", "0.25" + "0" * 200),
     "minus": CLEAN.replace("-", "−"),
     "thousands": each_line("{};{};{}").replace(".", ",").replace("1500", "1.500"),
     "spaced thousands": each_line("{};{};{}").replace("1500", "1\u00a0500"),

@@ -194,6 +194,14 @@ def test_rig_files_fold_case_in_sections_but_not_between_lookalike_keys(tmp_path
     ]
 
 
+def test_free_text_survives_a_stray_byte_and_this_computers_code_page(tmp_path, monkeypatch):
+    (path := tmp_path / "rig.toml").write_bytes("name = 'Zoë Müller' # 20".encode() + b"\xb0C")
+    assert read_toml(path) == {"name": "Zoë Müller"}
+    monkeypatch.setattr("locale.getencoding", lambda: "cp1251")
+    path.write_text("name = 'Юля'", "cp1251")
+    assert read_toml(path) == {"name": "Юля"}
+
+
 def test_a_windows_path_is_never_read_with_a_tab_in_it(tmp_path):
     path = tmp_path / "rig.toml"
     path.write_text("a = 'C:\\temp'\n" + 'b = "C:\\\\temp"', "utf-8")
