@@ -42,7 +42,7 @@ _SLOTS = (
     *("in_table", "segment", "passes", "played", "phase"),
     *("lowpass_remainder", "trailing_x", "above", "holdoff_left"),
 )
-AT: Any = namedtuple("AT", _SLOTS)(*range(len(_SLOTS)))  # type: ignore[misc]
+AT: Any = namedtuple("AT", _SLOTS)(*range(len(_SLOTS)))
 """Where each register and each piece of state lies in a board's `memory`."""
 
 _U32 = 0xFFFFFFFF
@@ -55,6 +55,8 @@ _UNREACHABLE = 1 << 30
 @inlined
 def load_loop(memory: Memory) -> tuple[Integers, Integers]:
     """The settings and the state that `step` needs, as values that can stay in CPU registers."""
+    trip = memory[AT.trip_level] if memory[AT.enable] else FULL_SCALE
+    side = 2 * memory[AT.above] - 1
     config = (
         memory[AT.gain_i],
         memory[AT.gain_q],
@@ -62,16 +64,17 @@ def load_loop(memory: Memory) -> tuple[Integers, Integers]:
         memory[AT.lowpass_alpha],
         memory[AT.velocity_shift] & 15,
         memory[AT.lead],
-        memory[AT.hysteresis],
         memory[AT.holdoff_samples],
         memory[AT.damping_shift] & 31,
-        memory[AT.trip_level] if memory[AT.enable] else FULL_SCALE,
+        trip,
+        2 * trip + 1 if memory[AT.lowpass_alpha] >= _LOWPASS_OFF else 0,
     )
     state = (
         memory[AT.live_x],
         memory[AT.lowpass_remainder],
         memory[AT.trailing_x],
-        2 * memory[AT.above] - 1,
+        side,
+        (side * memory[AT.hysteresis] << _LEAD_SHIFT) + (1 << (_LEAD_SHIFT - 1)),
         memory[AT.holdoff_left],
         memory[AT.output_limit],
         memory[AT.faults],
@@ -88,47 +91,44 @@ def step(
     Every decision is a branch that goes the same way for many samples. So unless damping is on,
     the drive does not wait for the sample's arithmetic, and a closed loop around it overlaps.
     """
-    gain_i, gain_q, offset, alpha, shift, lead, hysteresis, holdoff, damping_shift, trip = config
-    x, remainder, trailing_x, side, holdoff_left, limit, faults = state
+    gain_i, gain_q, offset, alpha, shift, lead, holdoff, damping_shift, trip, plain = config
+    x, remainder, trailing_x, side, margin, holdoff_left, limit, faults = state
 
     projected = ((gain_i * adc_i + gain_q * adc_q) >> GAIN_FRACTION) + offset
-    if rarely(projected > FULL_SCALE or projected < -FULL_SCALE):
-        projected = FULL_SCALE if projected > 0 else -FULL_SCALE
-
-    if rarely(alpha < _LOWPASS_OFF):
-        remainder += alpha * (projected - x)
-        x += remainder >> LOWPASS_FRACTION
-        remainder &= _LOWPASS_OFF - 1
-    else:
-        x = projected
+    # One test for the usual case: no low-pass, and too near the middle to saturate or trip.
+    if rarely(np.uint64(projected + trip) >= np.uint64(plain)):
+        projected = max(-FULL_SCALE, min(projected, FULL_SCALE))
+        if alpha < _LOWPASS_OFF:
+            remainder += alpha * (projected - x)
+            projected = x + (remainder >> LOWPASS_FRACTION)
+            remainder &= _LOWPASS_OFF - 1
+        if rarely(abs(projected) > trip):
+            faults |= FAULT_EXCURSION
+            limit = 0
+    x = projected
 
     velocity = ((x << VELOCITY_FRACTION) - trailing_x) >> shift
     trailing_x += velocity
 
-    if rarely(np.uint64(x + trip) > np.uint64(2 * trip)):
-        faults |= FAULT_EXCURSION
-        limit = 0
-
+    # The margin holds the hysteresis for this side, and the half count that rounds the lead.
+    past_threshold = x - x0 + ((lead * velocity + margin) >> _LEAD_SHIFT)
     if rarely(holdoff_left > 0):
         holdoff_left -= 1
-    else:
-        ahead = x + ((lead * velocity + (1 << (_LEAD_SHIFT - 1))) >> _LEAD_SHIFT)
-        if rarely((ahead - x0 + side * hysteresis) ^ side < 0):
-            side = -side
-            holdoff_left = holdoff
+    elif rarely(past_threshold ^ side < 0):
+        side, margin, holdoff_left = -side, (1 << _LEAD_SHIFT) - margin, holdoff
 
     drive = side * x1
     if rarely(damping != 0):
         drive -= (damping * velocity + ((1 << damping_shift) >> 1)) >> damping_shift
     if rarely(np.uint64(drive + limit) > np.uint64(2 * limit)):
         drive = limit if drive > 0 else -limit
-    return drive, (x, remainder, trailing_x, side, holdoff_left, limit, faults)
+    return drive, (x, remainder, trailing_x, side, margin, holdoff_left, limit, faults)
 
 
 @inlined
 def end_block(memory: Memory, state: Integers, adc_i: int, adc_q: int, drive: int) -> None:
     """Store the loop's state, and the block's last sample for the live registers."""
-    x, remainder, trailing_x, side, holdoff_left, _, faults = state
+    x, remainder, trailing_x, side, _, holdoff_left, _, faults = state
     memory[AT.live_x] = x
     memory[AT.lowpass_remainder] = remainder
     memory[AT.trailing_x] = trailing_x
@@ -212,15 +212,12 @@ def _play(memory: Memory, table: Words, setpoints: Setpoints, samples: int) -> i
             length = memory[AT.prelude_samples]
         count = min(length - memory[AT.played], samples - done)
         if count <= 0:
-            _next_segment(memory, np.int64(table[base]))
+            _next_segment(memory, table[base])
             continue
         if memory[AT.in_table]:
             for column in range(3):
                 low, high = table[base + 2 + 2 * column], table[base + 3 + 2 * column]
-                _ramp(memory, low, high, setpoints[column, done : done + count])
-            thresholds = setpoints[0, done : done + count]
-            for k in range(count):
-                thresholds[k] = _widen(thresholds[k])
+                _ramp(memory, low, high, column == 0, setpoints[column, done : done + count])
         else:
             _hold(memory, memory[AT.prelude_x0], setpoints, done, done + count)
         memory[AT.played] += count
@@ -249,23 +246,36 @@ def _next_segment(memory: Memory, duration_fraction: int) -> None:
 
 
 @inlined
-def _ramp(memory: Memory, low: int, high: int, out: Setpoints) -> None:
+def _ramp(memory: Memory, low: int, high: int, is_threshold: bool, out: Setpoints) -> None:
     start = np.int64(np.int32(high)) >> 8
     slope = (np.int64(np.int8(high)) << 32) | np.int64(low)
     phase = memory[AT.phase] >> (DURATION_FRACTION - PHASE_FRACTION)
     first = (start << (SLOPE_FRACTION - START_FRACTION)) + ((slope * phase) >> PHASE_FRACTION)
+    if slope == 0:
+        level = first >> SLOPE_FRACTION
+        _fill(out, _widen(level) if is_threshold else level)
+        return
     # Unsigned, so that a table which overflows wraps as it does on the board.
     value = np.uint64(first) + np.uint64(slope) * np.uint64(memory[AT.played])
     for k in range(len(out)):
         out[k] = np.int16(value >> np.uint64(SLOPE_FRACTION))
         value += np.uint64(slope)
+    if is_threshold:
+        for k in range(len(out)):
+            out[k] = _widen(out[k])
 
 
 @inlined
 def _hold(memory: Memory, x0: int, setpoints: Setpoints, start: int, stop: int) -> None:
-    setpoints[0, start:stop] = _widen(x0)
-    setpoints[1, start:stop] = memory[AT.rest_x1]
-    setpoints[2, start:stop] = memory[AT.rest_damping]
+    _fill(setpoints[0, start:stop], _widen(x0))
+    _fill(setpoints[1, start:stop], memory[AT.rest_x1])
+    _fill(setpoints[2, start:stop], memory[AT.rest_damping])
+
+
+@inlined
+def _fill(out: Setpoints, value: int) -> None:
+    for k in range(len(out)):
+        out[k] = value
 
 
 @inlined

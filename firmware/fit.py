@@ -38,9 +38,9 @@ def fit(pieces: Pieces, tolerance: Floats) -> Segments | None:
     room = min(len(pieces.span), MOST_PLAYED)
     heads, slopes = np.empty(room, np.int64), np.empty((3, room))
     if len(pieces.span) < _WORTH_COMPILING:
-        count = _join(*(array.tolist() for array in arrays), heads, slopes)
+        count = _join(heads, slopes, *(array.tolist() for array in arrays))
     else:
-        count = _compiled_join()(*arrays, heads, slopes)
+        count = _compiled_join()(heads, slopes, *arrays)
     if count > room:
         return None
     heads, slopes = heads[:count], slopes[:, :count]
@@ -65,7 +65,7 @@ def _compiled_join() -> Any:
 
 
 def _join(
-    edges: Any, span: Any, first: Any, final: Any, tolerance: Any, heads: Any, slopes: Any
+    heads: Any, slopes: Any, edges: Any, span: Any, first: Any, final: Any, tolerance: Any
 ) -> int:
     """Extend each segment for as long as some slope passes close to both ends of every piece.
 

@@ -72,7 +72,8 @@ def _straighten(
     while len(unchecked):
         begin = edges[unchecked]
         span = edges[unchecked + 1] - begin - snap
-        unchecked, begin, span = (a[span > 1] for a in (unchecked, begin, span))
+        divisible = span > 1
+        unchecked, begin, span = unchecked[divisible], begin[divisible], span[divisible]
         first, final = (_at(knots, values, rows[unchecked], t) for t in (begin, begin + span))
         longest = np.where((first == final).all(axis=0), _LONGEST_HOLD, LONGEST_RAMP)
         cut = (span > longest) | (_bow(first[0], final[0], scales) > CHORD_ERROR)

@@ -94,9 +94,12 @@ def interrupted_shots(rng: np.random.Generator) -> Iterator[Action]:
     shot = [*_PLAIN.items(), ("table_length", 1), ("prelude_samples", 4), ("enable", 1)]
     yield from (RESET, *upload(words))
     for interruption in (RESET, ("watchdog_samples", 20), ("trip_level", 1), ("enable", 0)):
-        yield from (RESET, *shot, ("fire", 1), _signal(rng, 300, 15))
-        yield from (interruption, _signal(rng, 300, 25))
-        yield from (*shot, ("clear", 1), ("fire", 2), _signal(rng, 300, 40))
+        yield from (RESET, *shot, ("fire", 1))
+        yield _signal(rng, 300, 15)
+        yield interruption
+        yield _signal(rng, 300, 25)
+        yield from (*shot, ("clear", 1), ("fire", 2))
+        yield _signal(rng, 300, 40)
 
 
 def long_counts(rng: np.random.Generator) -> Iterator[Action]:
@@ -197,7 +200,7 @@ def _disturbance(rng: np.random.Generator, size: int) -> Iterator[Action]:
         yield from (*_working_loop(rng, 1, size).items(), ("enable", 1))
     else:
         register = _SETTINGS[rng.integers(len(_SETTINGS))]
-        any_value = rng.integers(register.minimum, register.maximum + 1)
+        any_value = int(rng.integers(register.minimum, register.maximum + 1))
         yield register.name, int(rng.choice([*_extremes(register), any_value, any_value]))
 
 
