@@ -131,7 +131,7 @@ def make_plan(job: Job, open_config: RigConfig | None = None) -> Plan:
 
     keep = job.keep or ("decimated" if config.simulated else "raw")
     disk_bytes = bytes_needed(columns(analyser, program.layout, keep), job.shots)
-    directory = _new_directory(recipe.name) if job.out is None else Path(job.out)
+    directory = new_directory(recipe.name) if job.out is None else Path(job.out)
     check_target(directory, disk_bytes)
     warnings = _warnings(program)
     return Plan(job, recipe, config, given, program, keep, directory, disk_bytes, warnings)
@@ -208,7 +208,7 @@ def _given_calibration(
     return calibration
 
 
-def _new_directory(protocol_name: str) -> Path:
+def new_directory(protocol_name: str) -> Path:
     name = re.sub(r"[^\w.-]+", "-", protocol_name)[:60].strip(".-")
     stem = f"{datetime.now():%Y%m%d-%H%M%S}-{name}"
     paths = (RUNS_FOLDER / (stem if n == 1 else f"{stem}-{n}") for n in itertools.count(1))
