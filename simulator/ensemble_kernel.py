@@ -167,6 +167,13 @@ def _step(
     for i in range(LANES):
         history[_u64(newest + i)] = multiply_add(loop.look_ahead, lanes[V + i], lanes[X + i])
         history[_u64(newest + LANES + i)] = lanes[V + i]
+    if loop.hysteresis == 0:
+        for i in range(LANES):
+            x, v = history[_u64(oldest + i)], history[_u64(oldest + LANES + i)]
+            drive = multiply_add(drag, v, centre if x >= threshold else -centre)
+            _move(lanes, i, drive, normals_at, loop)
+        return
+
     # Within the band a late comparator keeps the side it came from, and an early one has left it.
     width, in_band = _f32(abs(loop.hysteresis)), _f32(np.sign(loop.hysteresis))
     for i in range(LANES):
