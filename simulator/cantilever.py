@@ -9,25 +9,26 @@ from typing import NamedTuple
 
 from numba.extending import register_jitable
 
+from simulator.world_jit import fma, part
+
+Pair = tuple[float, float]
+
 
 class Propagator(NamedTuple):
-    """One step: x becomes xx x + xv v + noise_x xi, and v becomes vx x + vv v + noise_v xi."""
+    """In one step, (x, v) becomes from_x x + from_v v + from_bath xi, with xi a normal number."""
 
-    xx: float
-    xv: float
-    vx: float
-    vv: float
-    noise_x: float
-    noise_v: float
+    from_x: Pair
+    from_v: Pair
+    from_bath: Pair
 
 
 @register_jitable
 def propagator(step: float, Q: float, temperature: float) -> Propagator:
     """The free decay over `step`, and the bath's push from a single normal number.
 
-    Equilibrium has covariance T times the identity, so a step A must add T (1 - A A'). The noise
-    terms are the first column of its Cholesky factor. The second column is worth step^2/12 of the
-    variance (1e-6 by default): `jump` adds it, and short steps save a random number.
+    Equilibrium has covariance T times the identity, so a step A must add T (1 - A A'). The bath's
+    push is the first column of its Cholesky factor. The second is worth (1 + 1/Q^2) step^2/12
+    of the variance, 1e-6 by default: `jump` adds it, and short steps save a random number.
     """
     decay = 0.5 / Q
     frequency = math.sqrt(abs(1.0 - decay * decay))
@@ -47,23 +48,29 @@ def propagator(step: float, Q: float, temperature: float) -> Propagator:
     noise_v = math.sqrt(max(1.0 - odd * odd - vv * vv, 1e-300))
     noise_x = min(2.0 * decay * odd * odd / noise_v, 1.0)
     rms = math.sqrt(temperature)
-    return Propagator(xx, odd, -odd, vv, rms * noise_x, rms * noise_v)
+    return Propagator((xx, -odd), (odd, vv), (rms * noise_x, rms * noise_v))
 
 
 @register_jitable
-def force_response(duration: float, Q: float) -> tuple[float, float]:
+def force_response(duration: float, Q: float) -> Pair:
     """The x and v of a mode at rest after a unit force has acted for `duration`."""
-    free = propagator(duration, Q, 1.0)
-    return 1.0 - free.xx, free.xv
+    x, v = propagator(duration, Q, 1.0).from_x
+    return 1.0 - x, -v
 
 
-def jump(
-    x: float, v: float, step: float, Q: float, temperature: float, normals: tuple[float, float]
-) -> tuple[float, float]:
-    """The state after a `step` of any length with no force, given two normal numbers."""
-    p = propagator(step, Q, temperature)
-    rest = math.sqrt(max(temperature * (1.0 - p.xx**2 - p.xv**2) - p.noise_x**2, 0.0))
+@part
+def move(p: Propagator, motion: Pair, normal: float, push: Pair) -> Pair:
+    """(x, v) one step later, where `push` is what forces add to them in that step."""
+    x, v = motion
+    return fma(p.from_x, x, fma(p.from_v, v, fma(p.from_bath, normal, push)))
+
+
+def jump(motion: Pair, step: float, Q: float, temperature: float, normals: Pair) -> Pair:
+    """(x, v) after a `step` of any length with no force."""
+    (xx, vx), (xv, vv), (bath_x, bath_v) = propagator(step, Q, temperature)
+    rest = math.sqrt(max(temperature * (1.0 - xx**2 - xv**2) - bath_x**2, 0.0))
+    x, v = motion
     return (
-        p.xx * x + p.xv * v + p.noise_x * normals[0] + rest * normals[1],
-        p.vx * x + p.vv * v + p.noise_v * normals[0],
+        xx * x + xv * v + bath_x * normals[0] + rest * normals[1],
+        vx * x + vv * v + bath_v * normals[0],
     )

@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from firmware.registers import COUNTS_PER_VOLT
 from simulator.settings import SimSettings
-from simulator.trace import MAX_APERTURE, PAST, Trace
+from simulator.trace import MAX_APERTURE, PAST, Trace, pair_at
 from simulator.world_jit import fma, part, to_int16
 
 Scaling = Sequence[Sequence[float]]
-_f32 = np.float32
+_f32, _u64 = np.float32, np.uint64
 
 
 class Recorder(NamedTuple):
@@ -28,7 +28,8 @@ class Recorder(NamedTuple):
     data: NDArray[np.int16]
     motion: NDArray[np.float32]  # true x and v; no columns unless they are wanted
     filled: NDArray[np.int64]  # one element, so that a kernel can change it
-    scales: NDArray[np.float32]  # for each channel, raw = gain * board counts + offset
+    gains: tuple[np.float32, ...]  # for each channel, raw = gain * board counts + offset
+    offsets: tuple[np.float32, ...]
     first: int
     period: float
     aperture: float
@@ -66,7 +67,7 @@ class Capture:
             self.data,
             motion,
             np.zeros(1, np.int64),
-            _scales(scaling),
+            *_scales(scaling),
             first_sample,
             period,
             aperture,
@@ -95,8 +96,8 @@ class Capture:
 def no_recorder() -> Recorder:
     """Stands in for a capture when none is open."""
     data, motion = np.zeros((3, 0), np.int16), np.zeros((2, 0), np.float32)
-    scales = np.zeros((3, 2), np.float32)
-    return Recorder(data, motion, np.zeros(1, np.int64), scales, 0, 1.0, 1.0, 0.0, 1)
+    zeros = (_f32(0),) * 3
+    return Recorder(data, motion, np.zeros(1, np.int64), zeros, zeros, 0, 1.0, 1.0, 0.0, 1)
 
 
 def _checked(out: NDArray[np.int16], samples: int) -> NDArray[np.int16]:
@@ -106,7 +107,7 @@ def _checked(out: NDArray[np.int16], samples: int) -> NDArray[np.int16]:
     return out
 
 
-def _scales(scaling: Scaling) -> NDArray[np.float32]:
+def _scales(scaling: Scaling) -> tuple[tuple[np.float32, ...], tuple[np.float32, ...]]:
     pairs = np.asarray(scaling, float)
     if pairs.shape != (3, 2) or not np.isfinite(pairs).all() or not pairs[:, 1].all():
         raise ValueError(
@@ -114,7 +115,7 @@ def _scales(scaling: Scaling) -> NDArray[np.float32]:
         )
     offset_v, volts_per_count = pairs.T
     gain = 1 / (COUNTS_PER_VOLT * volts_per_count)
-    return np.column_stack([gain, -offset_v / volts_per_count]).astype(np.float32)
+    return tuple(gain.astype(_f32)), tuple((-offset_v / volts_per_count).astype(_f32))
 
 
 @part
@@ -147,25 +148,20 @@ def record(
 def _record_in_step(
     recorder: Recorder, trace: Trace, origin: int, start: int, stop: int, lag: float
 ) -> None:
-    data, scales, at = recorder.data, recorder.scales, origin + start
-    _digitise(data[0, start:stop], scales[0], trace.i[at:], trace.i[at:], 0.0)
-    _digitise(data[1, start:stop], scales[1], trace.q[at:], trace.q[at:], 0.0)
+    """The same as `_record_between` when the two clocks are one, but vectorised."""
+    gains, offsets = recorder.gains, recorder.offsets
+    iq = trace.iq[2 * (origin + start) :]
+    i, q = recorder.data[0, start:stop], recorder.data[1, start:stop]
+    for k in range(len(i)):
+        i[k] = to_int16(fma(iq[2 * k], gains[0], offsets[0]))
+        q[k] = to_int16(fma(iq[2 * k + 1], gains[1], offsets[1]))
+
     whole = int(lag + 0.5)
-    newer, older = trace.drive[at - whole :], trace.drive[at - whole - 1 :]
-    _digitise(data[2, start:stop], scales[2], newer, older, lag + 0.5 - whole)
-
-
-@part
-def _digitise(
-    out: NDArray[np.int16],
-    scale: NDArray[np.float32],
-    signal: NDArray[np.float32],
-    other: NDArray[np.float32],
-    share_of_other: float,
-) -> None:
-    gain, offset, share = scale[0], scale[1], _f32(share_of_other)
-    for k in range(len(out)):
-        out[k] = to_int16(fma(fma(other[k] - signal[k], share, signal[k]), gain, offset))
+    newer_share = _f32(whole + 0.5 - lag)
+    drive, monitor = trace.drive[origin + start - whole - 1 :], recorder.data[2, start:stop]
+    for k in range(len(monitor)):
+        older, newer = _f32(drive[k]), _f32(drive[k + 1])
+        monitor[k] = to_int16(fma(fma(newer - older, newer_share, older), gains[2], offsets[2]))
 
 
 @part
@@ -178,35 +174,37 @@ def _record_between(
     lag: float,
     noise_rms: np.float32,
 ) -> None:
-    data, scales = recorder.data, recorder.scales
-    for j in range(start, stop):
-        time = j * recorder.period
-        whole = int(time)
-        at, share = np.uint64(origin + whole), _f32(time - whole)
-        i = _between(trace.i, trace.i_noise, noise_rms, at, share)
-        q = _between(trace.q, trace.q_noise, noise_rms, at, share)
-        opens = time - whole - lag - recorder.aperture / 2
-        monitor = _mean_drive(trace, origin + whole, opens, recorder.aperture)
-        data[0, j] = to_int16(fma(i, scales[0, 0], scales[0, 1]))
-        data[1, j] = to_int16(fma(q, scales[1, 0], scales[1, 1]))
-        data[2, j] = to_int16(fma(monitor, scales[2, 0], scales[2, 1]))
+    data, gains, offsets = recorder.data, recorder.gains, recorder.offsets
+    # The aperture opens `opens` after the board sample that lies `back` before the DAQ's.
+    back = math.ceil(lag + recorder.aperture / 2)
+    opens = back - lag - recorder.aperture / 2
+    total = 0
+    for k in range(origin + int(start * recorder.period) - back, PAST + trace.done):
+        trace.drive_sum[_u64(k)] = total
+        total += trace.drive[_u64(k)]
+    per_aperture = 1 / recorder.aperture
+
+    for j in range(_u64(start), _u64(stop)):
+        time = np.int64(j) * recorder.period
+        at, share = origin + int(time), time - np.floor(time)
+        before, after = pair_at(trace.iq, at), pair_at(trace.iq, at + 1)
+        signals = fma(fma(before, _f32(-1), after), _f32(share), before)
+        # Swap the noise that was interpolated along with the signals for the nearer sample's.
+        step = fma(pair_at(trace.iq_noise, at), _f32(-1), pair_at(trace.iq_noise, at + 1))
+        signals = fma(step, noise_rms * _f32(np.rint(share) - share), signals)
+        data[0, j], data[1, j] = to_int16(fma(signals, gains[:2], offsets[:2]))
+
+        area = _drive_area(trace, at - back, share + opens, share + opens + recorder.aperture)
+        data[2, j] = to_int16(fma(_f32(area * per_aperture), gains[2], offsets[2]))
 
 
 @part
-def _between(signal, normals, noise_rms, at, share):
-    after = at + np.uint64(1)
-    nearer = _f32(1) if share >= 0.5 else _f32(0)
-    noise_step = noise_rms * (normals[after] - normals[at])
-    return fma(noise_step, nearer - share, fma(signal[after] - signal[at], share, signal[at]))
-
-
-@part
-def _mean_drive(trace, at, opens, aperture):
-    closes = opens + aperture
-    total = 0.0
-    for k in range(math.floor(opens), math.ceil(closes)):
-        total += trace.drive[at + k] * (min(k + 1.0, closes) - max(float(k), opens))
-    return _f32(total / aperture)
+def _drive_area(trace: Trace, at: int, opens: float, closes: float) -> float:
+    """The integral of the DAC's staircase between two times, counted from index `at`."""
+    first, last = _u64(at + int(opens)), _u64(at + int(closes))
+    whole_steps = float(trace.drive_sum[last] - trace.drive_sum[first])
+    area = fma(closes - np.floor(closes), np.float64(trace.drive[last]), whole_steps)
+    return fma(np.floor(opens) - opens, np.float64(trace.drive[first]), area)
 
 
 @part
@@ -217,7 +215,6 @@ def _record_motion(
     for column in range((start + every - 1) // every, (stop + every - 1) // every):
         time = column * every * recorder.period
         at, share = origin + int(time), time - int(time)
-        after = at + (share > 0)
-        for row, signal in enumerate((trace.x, trace.v)):
-            value = signal[at] + share * (signal[after] - signal[at])
-            recorder.motion[row, column] = per_sigma0 * value
+        before, after = pair_at(trace.motion, at), pair_at(trace.motion, at + (share > 0))
+        x, v = fma(fma(before, -1.0, after), share, before)
+        recorder.motion[0, column], recorder.motion[1, column] = per_sigma0 * x, per_sigma0 * v

@@ -17,7 +17,7 @@ from firmware.jit import rarely
 from firmware.link import hdl_step
 from firmware.registers import COUNTS_PER_VOLT
 from simulator import noise
-from simulator.cantilever import force_response, propagator
+from simulator.cantilever import force_response, move, propagator
 from simulator.capture import Recorder, record
 from simulator.interferometer import (
     EXPANSION_RANGE_RAD,
@@ -29,7 +29,7 @@ from simulator.interferometer import (
 )
 from simulator.settings import SimSettings
 from simulator.surroundings import Conditions, Surroundings, conditions
-from simulator.trace import BLOCK, PAST, SPARE, Trace, start_block
+from simulator.trace import BLOCK, PAST, SPARE, Trace, pair_at, put_pair, start_block
 from simulator.world_jit import fma, kernel, part, to_int16
 
 _u64 = np.uint64
@@ -115,8 +115,7 @@ def simulate(
 @part
 def _draw_noise(model: Model, trace: Trace, generator: noise.State) -> None:
     noise.fill(generator, trace.thermal[PAST:])
-    noise.fill(generator, trace.i_noise[PAST:])
-    noise.fill(generator, trace.q_noise[PAST:])
+    noise.fill(generator, trace.iq_noise[2 * PAST :])
     if model.mode2_visibility:
         noise.fill(generator, trace.thermal2[PAST:])
 
@@ -136,14 +135,11 @@ def _lay_backdrop(
         # A thin gas damps every mode at the same rate, so Q goes as the frequency.
         ratio = model.mode2_ratio
         p = propagator(ratio * model.step, ratio * begins.Q, begins.relative_temperature)
-        x, v, normals = trace.x2_next, trace.v2_next, trace.thermal2[PAST + done :]
+        motion, normals = (trace.x2_next, trace.v2_next), trace.thermal2[PAST + done :]
         for k in range(len(backdrop)):
-            backdrop[k] = fma(model.mode2_visibility, x, backdrop[k])
-            x, v = (
-                fma(p.xx, x, fma(p.xv, v, p.noise_x * normals[k])),
-                fma(p.vv, v, fma(p.vx, x, p.noise_v * normals[k])),
-            )
-        trace.x2_next, trace.v2_next = x, v
+            backdrop[k] = fma(model.mode2_visibility, motion[0], backdrop[k])
+            motion = move(p, motion, np.float64(normals[k]), (0.0, 0.0))
+        trace.x2_next, trace.v2_next = motion
 
     if len(model.mains):
         phase = _u64(trace.block_start + done) * model.mains_step
@@ -171,8 +167,9 @@ def _close_loop(
     p = propagator(model.step, now.Q, now.relative_temperature)
     # The DAC steps part of the way through a sample: the older force acts first, then the newer.
     lag = _u64(model.lag)
-    new_x, new_v = force_response(model.step * (1 - (model.lag - lag)), now.Q)
-    old_x, old_v = 1 - p.xx - new_x, p.xv - new_v
+    from_newer = force_response(model.step * (1 - (model.lag - lag)), now.Q)
+    from_both = force_response(model.step, now.Q)
+    from_older = from_both[0] - from_newer[0], from_both[1] - from_newer[1]
     # (V0 + V1)^2 - V0^2: the bias's own share is in the backdrop.
     linear = 2 * model.deflection_per_v2 * now.electrode_v * model.lever_v_per_count
     quadratic = model.deflection_per_v2 * model.lever_v_per_count * model.lever_v_per_count
@@ -185,19 +182,18 @@ def _close_loop(
     config, state = fast.load_loop(logic.memory)
 
     first, end = _u64(PAST + trace.done), _u64(PAST + stop)
-    x, v, centre = trace.x_next, trace.v_next, trace.expanded_at
+    motion, centre = (trace.x_next, trace.v_next), trace.expanded_at
     older = trace.force[first - lag - _u64(1)]
-    k, adc_i, adc_q, drive = first, 0, 0, 0
+    k, drive = first, 0
     while k < end:
-        fringe_i, fringe_q = expand(model.optics, light, centre)
+        fringe = expand(model.optics, light, centre)
         while k < end:
-            distance = np.float32(x + (trace.backdrop[k] - centre))
+            distance = np.float32(motion[0] + (trace.backdrop[k] - centre))
             if rarely(abs(distance) > reach):
-                centre = x + trace.backdrop[k]
+                centre = motion[0] + trace.backdrop[k]
                 break
-            i = detect(fringe_i, distance, noise_rms, trace.i_noise[k])
-            q = detect(fringe_q, distance, noise_rms, trace.q_noise[k])
-            adc_i, adc_q = to_int16(i), to_int16(q)
+            signals = detect(fringe, distance, noise_rms, pair_at(trace.iq_noise, k))
+            adc_i, adc_q = to_int16(signals)
 
             if hdl is None:
                 n = k - first
@@ -206,17 +202,18 @@ def _close_loop(
             else:
                 drive, _ = hdl_step(hdl[0], hdl[1], adc_i, adc_q)
 
-            counts = float(drive)
-            trace.force[k] = counts * fma(quadratic, counts, linear)
-            trace.i[k], trace.q[k], trace.drive[k], trace.x[k], trace.v[k] = i, q, counts, x, v
+            put_pair(trace.iq, k, signals)
+            put_pair(trace.motion, k, motion)
+            trace.drive[k] = drive
+            trace.force[k] = drive * fma(quadratic, float(drive), linear)
 
-            newer, normal = trace.force[k - lag], float(trace.thermal[k])
-            push_x = fma(new_x, newer, fma(old_x, older, p.noise_x * normal))
-            push_v = fma(new_v, newer, fma(old_v, older, p.noise_v * normal))
-            x, v = fma(p.xx, x, fma(p.xv, v, push_x)), fma(p.vv, v, fma(p.vx, x, push_v))
-            older = newer
+            newer = trace.force[k - lag]
+            push = fma(from_newer, newer, fma(from_older, older, (-0.0, -0.0)))
+            motion, older = move(p, motion, np.float64(trace.thermal[k]), push), newer
             k += _u64(1)
 
-    trace.x_next, trace.v_next, trace.expanded_at = x, v, centre
+    trace.x_next, trace.v_next = motion
+    trace.expanded_at = centre
     if hdl is None:
+        adc_i, adc_q = to_int16(pair_at(trace.iq, end - _u64(1)))
         fast.end_block(logic.memory, state, adc_i, adc_q, drive)

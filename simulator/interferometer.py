@@ -18,7 +18,8 @@ EXPANSION_RANGE_RAD = 0.06
 
 MAINS_TABLE_BITS = 16
 
-Cubic = tuple[np.float32, np.float32, np.float32, np.float32]
+Pair = tuple[np.float32, np.float32]
+Cubic = tuple[Pair, Pair, Pair, Pair]
 
 
 class Optics(NamedTuple):
@@ -49,31 +50,25 @@ class Optics(NamedTuple):
 
 
 @part
-def expand(optics: Optics, light: float, deflection: float) -> tuple[Cubic, Cubic]:
-    """Taylor coefficients of I and of Q in the distance from `deflection`, constant first."""
-    k = optics.rad_per_sigma0
+def expand(optics: Optics, light: float, deflection: float) -> Cubic:
+    """Taylor coefficients of (I, Q) in the distance from `deflection`, constant first."""
+    k, a, b = optics.rad_per_sigma0, light * optics.a, light * optics.b
     phase = k * deflection
+    i, q = a * math.cos(phase), b * math.sin(phase + optics.skew_rad)
+    di, dq = -k * a * math.sin(phase), k * b * math.cos(phase + optics.skew_rad)
     return (
-        _cosine_series(optics.i0, light * optics.a, phase, k),
-        _cosine_series(optics.q0, light * optics.b, phase + optics.skew_rad - math.pi / 2, k),
+        (np.float32(optics.i0 + i), np.float32(optics.q0 + q)),
+        (np.float32(di), np.float32(dq)),
+        (np.float32(-k * k / 2 * i), np.float32(-k * k / 2 * q)),
+        (np.float32(-k * k / 6 * di), np.float32(-k * k / 6 * dq)),
     )
 
 
 @part
-def _cosine_series(centre: float, height: float, phase: float, k: float) -> Cubic:
-    cos, sin = height * math.cos(phase), height * math.sin(phase)
-    return (
-        np.float32(centre + cos),
-        np.float32(-sin * k),
-        np.float32(-cos * k * k / 2),
-        np.float32(sin * k * k * k / 6),
-    )
-
-
-@part
-def detect(c: Cubic, distance: np.float32, noise_rms: np.float32, normal: np.float32) -> np.float32:
-    """One channel's signal. The two halves of the cubic do not wait for each other."""
-    low = fma(c[1], distance, fma(noise_rms, normal, c[0]))
+def detect(c: Cubic, distance: np.float32, noise_rms: np.float32, normals: Pair) -> Pair:
+    """(I, Q) at `distance` from where the fringe was expanded."""
+    # The two halves of the cubic do not wait for each other.
+    low = fma(c[1], distance, fma(normals, noise_rms, c[0]))
     return fma(fma(c[3], distance, c[2]), distance * distance, low)
 
 

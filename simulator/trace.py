@@ -1,6 +1,6 @@
 """The recent past of every signal, one value a board sample, shared by the loop and the DAQ.
 
-The world moves in blocks small enough to stay in the processor's first cache. Sample `k` of a
+The world moves in blocks small enough to stay in the processor's cache. Sample `k` of a
 block is at index `PAST + k` of each signal, and the end of the block before lies below `PAST`.
 One record holds them all, so that a kernel reaches every signal from a single register.
 """
@@ -12,7 +12,7 @@ import numpy as np
 from simulator.settings import MAX_DELAY_SAMPLES
 from simulator.world_jit import part
 
-BLOCK = 1024
+BLOCK = 4096
 MAX_APERTURE = 64
 """The most board samples over which the DAQ averages the drive monitor."""
 
@@ -20,20 +20,18 @@ SPARE = MAX_APERTURE + 16
 """Past samples that the DAQ needs, beyond the loop's delay."""
 
 PAST = MAX_DELAY_SAMPLES + SPARE
-_SAMPLES = (PAST + BLOCK,)
+_SAMPLES, _PAIRS = (PAST + BLOCK,), (2 * (PAST + BLOCK),)
 
 TRACE = np.dtype(
     [
-        ("i", "f4", _SAMPLES),  # analog I and Q with their noise, in the board's ADC counts
-        ("q", "f4", _SAMPLES),
-        ("i_noise", "f4", _SAMPLES),  # standard normals
-        ("q_noise", "f4", _SAMPLES),
-        ("thermal", "f4", _SAMPLES),
+        ("iq", "f4", _PAIRS),  # analog I and Q with their noise, in the board's ADC counts
+        ("iq_noise", "f4", _PAIRS),  # standard normals
+        ("thermal", "f4", _SAMPLES),  # standard normals, for the first mode and the second
         ("thermal2", "f4", _SAMPLES),
-        ("drive", "f4", _SAMPLES),  # DAC counts, at the sample that decided them
+        ("drive", "i4", _SAMPLES),  # DAC counts, at the sample that decided them
+        ("drive_sum", "i8", _SAMPLES),  # the DAQ's running sum of them
         ("force", "f8", _SAMPLES),  # the x that this drive would hold
-        ("x", "f8", _SAMPLES),  # first mode, in the sigma0 of the start
-        ("v", "f8", _SAMPLES),
+        ("motion", "f8", _PAIRS),  # x and v of the first mode, in the sigma0 of the start
         ("backdrop", "f8", _SAMPLES),  # all else that the interferometer sees, in the same unit
         ("block_start", "i8"),  # number of the sample at index PAST
         ("done", "i8"),  # samples of this block that have been simulated
@@ -57,16 +55,30 @@ def new_trace() -> Trace:
 @part
 def start_block(trace: Trace, keep: int) -> None:
     """Begin a block at the next sample, with the `keep` samples before it as its past."""
-    for signal in (trace.i, trace.q, trace.i_noise, trace.q_noise, trace.drive):
-        _shift(signal, trace.done, keep)
-    for signal64 in (trace.force, trace.x, trace.v):
-        _shift(signal64, trace.done, keep)
+    _carry_over(trace.iq, 2, trace.done, keep)
+    _carry_over(trace.iq_noise, 2, trace.done, keep)
+    _carry_over(trace.motion, 2, trace.done, keep)
+    _carry_over(trace.drive, 1, trace.done, keep)
+    _carry_over(trace.force, 1, trace.done, keep)
     trace.block_start += trace.done
     trace.done = 0
 
 
 @part
-def _shift(signal: Any, by: int, keep: int) -> None:
-    to, source = signal[PAST - keep :], signal[PAST - keep + by :]
-    for k in range(keep):
-        to[k] = source[k]
+def _carry_over(signal: Any, width: int, done: int, keep: int) -> None:
+    # Slice assignment would do, but takes seconds to compile.
+    for k in range(width * (PAST - keep), width * PAST):
+        signal[k] = signal[k + width * done]
+
+
+@part
+def pair_at(signal: Any, k: int) -> Any:
+    """Sample `k` of a signal that holds pairs."""
+    at = np.uint64(2) * np.uint64(k)
+    return signal[at], signal[at + np.uint64(1)]
+
+
+@part
+def put_pair(signal: Any, k: int, pair: Any) -> None:
+    at = np.uint64(2) * np.uint64(k)
+    signal[at], signal[at + np.uint64(1)] = pair

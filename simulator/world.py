@@ -76,8 +76,14 @@ class World:
     def advance(self, duration_s: float) -> None:
         """Let time pass. It costs nothing while the drive is disabled and no capture is open."""
         _require("a duration in s", duration_s, 0, 1e9)
+        started_s = self._time_s
         self._time_s += duration_s
-        self._run_watched()
+        try:
+            self._run_watched()
+        except BaseException:
+            # After Ctrl+C, making the rig safe must not first have to simulate the rest.
+            self._time_s = max(started_s, self._next_sample / self.settings.board_rate_hz)
+            raise
         if self._wall_minus_virtual_s is not None:
             self._keep_pace(self._wall_minus_virtual_s)
 
@@ -190,9 +196,8 @@ class World:
         )
 
     def close(self) -> None:
-        """Stop the board and abandon any capture."""
-        self._capture = None
-        self.board.running = False
+        """Let go of any capture and of the callbacks, which may hold large records."""
+        self._capture = self.on_trigger = self.on_capture = None
 
     def _now(self) -> Conditions:
         return conditions(self._around, self._time_s)
@@ -283,7 +288,7 @@ class World:
             step = ratio * samples * self._model.step
             normals = self._rng.standard_normal(), self._rng.standard_normal()
             trace[x], trace[v] = jump(
-                trace[x], trace[v], step, ratio * now.Q, now.relative_temperature, normals
+                (trace[x], trace[v]), step, ratio * now.Q, now.relative_temperature, normals
             )
         trace["block_start"] += samples
         self._changed = True

@@ -1,11 +1,12 @@
 """The feedback board as the world holds it: the emulator or the Verilog, running or stopped."""
 
 from collections.abc import Callable
-from typing import Any, SupportsIndex
+from typing import SupportsIndex
 
 import numpy as np
 
 from firmware.fast import FastBoard
+from firmware.hdl import HdlBoard
 from firmware.registers import COUNTS_PER_VOLT, REGISTERS
 from simulator.closed_loop import Logic
 from simulator.settings import SimSettings
@@ -18,7 +19,7 @@ class WorldBoard:
     def __init__(self, settings: SimSettings, catch_up: Callable[[], None]) -> None:
         self._catch_up = catch_up
         self._running = False
-        self._hdl = _open_hdl(settings) if settings.board == "hdl" else None
+        self._hdl = HdlBoard(settings.clocks_per_sample) if settings.board == "hdl" else None
         emulator, stopped = FastBoard(), FastBoard()
         self._registers = self._hdl or emulator
         setpoints = np.zeros((3, BLOCK), np.int32)
@@ -72,9 +73,3 @@ class WorldBoard:
         if not self._running:
             return self._stopped, None
         return self._emulator, self._hdl.link if self._hdl else None
-
-
-def _open_hdl(settings: SimSettings) -> Any:
-    from firmware.hdl import HdlBoard
-
-    return HdlBoard()

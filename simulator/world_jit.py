@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
+from numba.core import cgutils
+from numba.core.types import UniTuple
 from numba.extending import intrinsic
 
 from firmware.jit import SOURCE_DIGEST
@@ -49,33 +51,61 @@ def part(function: _Function) -> _Function:
 
 @intrinsic
 def fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c, in one instruction where the processor has it.
+    """a * b + c, in one instruction where the processor has it. Any of them may be a pair.
 
+    A pair (x and v, or I and Q) shares a register, which halves the work of the closed loop.
     Fast-math would fuse too, but might choose differently in the emulator's and the HDL's kernels,
     whose records must be identical.
     """
+    if len({getattr(kind, "dtype", kind) for kind in (a, b, c)}) != 1:
+        return None
+    result = next((kind for kind in (a, b, c) if isinstance(kind, UniTuple)), a)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        real = arguments[0].type
-        kind = ir.FunctionType(real, [real] * 3)
-        return builder.call(
-            builder.module.declare_intrinsic("llvm.fmuladd", [real], kind), arguments
-        )
+        paired = isinstance(result, UniTuple)
+        values = [_to_vector(builder, value) for value in arguments] if paired else arguments
+        kind = values[0].type
+        name = f"llvm.fmuladd.{'v2' if paired else ''}f{getattr(result, 'dtype', result).bitwidth}"
+        function = builder.module.declare_intrinsic(name, (), ir.FunctionType(kind, [kind] * 3))
+        value = builder.call(function, values)
+        return _to_pair(builder, value) if paired else value
 
-    return (a(a, b, c), emit) if a == b == c else None
+    return result(a, b, c), emit
 
 
 @intrinsic
 def to_int16(typing_context: Any, counts: Any) -> Any:
-    """What a 16-bit converter makes of float32 `counts`: the nearest code, clipped, as an int64."""
+    """What a 16-bit converter makes of a float32, or of a pair: the nearest code, clipped."""
+    paired = isinstance(counts, UniTuple)
+    if getattr(counts, "dtype", counts) != numba.float32:
+        return None
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value, real, word = arguments[0], ir.FloatType(), ir.IntType(32)
-        for inside, rail in ((">", real(-32768)), ("<", real(32767))):
-            value = builder.select(builder.fcmp_ordered(inside, value, rail), value, rail)
-        nearest = builder.module.declare_intrinsic(
-            "llvm.lrint", [word, real], ir.FunctionType(word, [real])
-        )
-        return builder.sext(builder.call(nearest, [value]), ir.IntType(64))
+        def like(kind: Any) -> Any:
+            return ir.VectorType(kind, 2) if paired else kind
 
-    return numba.int64(numba.float32), emit
+        value = _to_vector(builder, arguments[0]) if paired else arguments[0]
+        real = like(ir.FloatType())
+        for inside, rail in ((">", real(-32768.0)), ("<", real(32767.0))):
+            value = builder.select(builder.fcmp_ordered(inside, value, rail), value, rail)
+        # A float32 this large has no fraction, so the sum is rounded and its low bits are the code.
+        bits = builder.bitcast(builder.fadd(value, real(1.5 * 2**23)), like(ir.IntType(32)))
+        codes = builder.trunc(bits, like(ir.IntType(16)))
+        return _to_pair(builder, codes) if paired else codes
+
+    return (UniTuple(numba.int16, 2) if paired else numba.int16)(counts), emit
+
+
+def _to_vector(builder: Any, value: Any) -> Any:
+    """A pair as a vector; a single number goes into both lanes."""
+    paired = isinstance(value.type, ir.ArrayType)
+    lanes = [builder.extract_value(value, lane) if paired else value for lane in range(2)]
+    vector = ir.VectorType(lanes[0].type, 2)(ir.Undefined)
+    for lane, number in enumerate(lanes):
+        vector = builder.insert_element(vector, number, ir.IntType(32)(lane))
+    return vector
+
+
+def _to_pair(builder: Any, vector: Any) -> Any:
+    lanes = [builder.extract_element(vector, ir.IntType(32)(lane)) for lane in range(2)]
+    return cgutils.pack_array(builder, lanes)
