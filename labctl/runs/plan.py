@@ -122,7 +122,7 @@ def make_plan(job: Job, open_config: RigConfig | None = None) -> Plan:
     with translated_errors():
         recipe = protocols.load(job.protocol)
     _refuse_bare_rig_keys(parameters, recipe)
-    given = _given_calibration(job.calibration, config)
+    given = given_calibration(job.calibration, config)
     calibration = given or nominal_calibration(config)
     program = build_program(recipe, parameters, calibration, config, config.daq.rate_hz)
     analyser = ShotAnalyser(
@@ -184,7 +184,7 @@ def _refuse_bare_rig_keys(parameters: Mapping[str, Any], recipe: protocols.Recip
             raise InputError(f"unknown key {key!r}: did you mean {by_name[key.casefold()]!r}?")
 
 
-def _given_calibration(
+def given_calibration(
     source: Calibration | PathLike | None, config: RigConfig
 ) -> Calibration | None:
     if source is None:
@@ -208,10 +208,10 @@ def _given_calibration(
     return calibration
 
 
-def new_directory(protocol_name: str) -> Path:
+def new_directory(protocol_name: str, folder: Path = RUNS_FOLDER) -> Path:
     name = re.sub(r"[^\w.-]+", "-", protocol_name)[:60].strip(".-")
     stem = f"{datetime.now():%Y%m%d-%H%M%S}-{name}"
-    paths = (RUNS_FOLDER / (stem if n == 1 else f"{stem}-{n}") for n in itertools.count(1))
+    paths = (folder / (stem if n == 1 else f"{stem}-{n}") for n in itertools.count(1))
     return next(path for path in paths if not path.exists())
 
 
