@@ -1,0 +1,189 @@
+"""The figures of a report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from labctl import theory
+from labctl.analysis.results import Results
+from labctl.analysis.signals import Floats
+from labctl.reporting import panels
+from labctl.reporting.panels import Shot
+from labctl.reporting.style import BLUE, GREY, RED, new_figure, plain, series_colours
+from labctl.reporting.subject import Subject
+from protocols import Protocol
+
+ZOOMED_OPERATIONS = 4
+
+_NO_SURVIVOR = "No shot survived this far"
+_DRIFT_LABELS = {
+    "zero_shift_nm": "Zero of $x$ (nm)",
+    "sigma0_nm": r"$\sigma_0$ (nm)",
+    "Q": "$Q$",
+    "pressure_mbar": "Pressure (mbar)",
+}
+
+
+def trajectory(shot: Shot, protocol: Protocol, erasure: theory.Erasure | None) -> Figure:
+    """The whole shot; and if it is long, its first operations and its first failure."""
+    count = len(protocol.operations)
+    views = {"a": (0, count - 1, "The whole shot")}
+    if count > ZOOMED_OPERATIONS:
+        views["b"] = 0, ZOOMED_OPERATIONS - 1, f"The first {ZOOMED_OPERATIONS} operations"
+        if shot.failed is not None:
+            views["c"] = max(shot.failed - 1, 0), shot.failed, f"Operation {shot.failed + 1} fails"
+    figure = new_figure(2.6 if len(views) == 1 else 4.4)
+    axes = figure.subplot_mosaic(["a", "a;b", "aaaaa;bbbcc"][len(views) - 1], sharey=True)
+    for key, (first, last, title) in views.items():
+        panels.draw_trajectory(axes[key], shot, protocol, erasure, first, last)
+        axes[key].set_title(f"({key}) {title}" if len(views) > 1 else "")
+    if "c" in axes:
+        axes["c"].set_ylabel("")
+    panels.legend_below(figure, columns=6)
+    return figure
+
+
+def density(results: Results) -> Figure:
+    operations = results.protocol.operations
+    zoomed = len(operations) > ZOOMED_OPERATIONS
+    figure = new_figure(3.9 if zoomed else 2.5)
+    axes = figure.subplots(1 + zoomed, squeeze=False)[:, 0]
+    image = panels.draw_density(axes[0], results.curves)
+    if zoomed:
+        panels.draw_density(axes[1], results.curves, operations[ZOOMED_OPERATIONS - 1].end_s * 1e3)
+        axes[0].set_title("(a) The whole shot")
+        axes[1].set_title(f"(b) The first {ZOOMED_OPERATIONS} operations")
+    panels.draw_density_scale(figure, image, axes)
+    return figure
+
+
+def success(results: Results, model: theory.Prediction | None) -> Figure:
+    figure = new_figure(2.5)
+    axes = figure.subplots()
+    panels.draw_success(axes, results, BLUE, "This run")
+    if model:
+        panels.draw_model_per_operation(axes, model.success_rate, RED, "RE model")
+        panels.legend_below(figure)
+    return figure
+
+
+def kinetic(results: Results, model: theory.Prediction | None) -> Figure:
+    figure, curves = new_figure(2.8), results.curves
+    axes = figure.subplots()
+    if results.success_rate[-1] < 1:
+        panels.draw_kinetic(axes, curves.t_ms, curves.kinetic_kT, GREY, "All shots")
+    panels.draw_kinetic(axes, curves.t_ms, curves.kinetic_surviving_kT, BLUE, "Surviving shots")
+    panels.draw_equilibrium(axes)
+    if model:
+        panels.draw_kinetic(axes, model.t_ms, model.kinetic_kT, RED, "RE model")
+        if np.nanmax(curves.kinetic_kT) > model.erasure.barrier_kT / 2:
+            panels.draw_level(axes, model.erasure.barrier_kT, "Barrier", ":")
+    axes.set_ylim(bottom=0)
+    panels.legend_below(figure)
+    return figure
+
+
+def saturation(results: Results, model: theory.Prediction | None) -> Figure:
+    figure = new_figure(2.8)
+    axes = figure.subplots()
+    panels.draw_saturation(axes, results, model)
+    panels.draw_equilibrium(axes)
+    panels.say_if_empty(axes, results.kinetic_folded_kT, _NO_SURVIVOR)
+    axes.set(xlim=(0, results.fold_t_ms[-1] + results.fold_t_ms[0]), ylim=(0, None))
+    panels.legend_below(figure, columns=6)
+    return figure
+
+
+def energies(results: Results, model: theory.Prediction | None) -> Figure:
+    figure = new_figure(2.8)
+    axes = figure.subplots()
+    panels.draw_ledger(axes, results, model)
+    panels.say_if_empty(axes, results.work_kT, _NO_SURVIVOR)
+    panels.legend_below(figure)
+    return figure
+
+
+def drift(facts: dict[str, Floats]) -> Figure:
+    figure = new_figure(3.2)
+    minutes = facts["elapsed_rig_time_s"] / 60
+    grid = figure.subplots(2, 2, sharex=True)
+    for axes, (name, label) in zip(grid.flat, _DRIFT_LABELS.items(), strict=True):
+        axes.plot(minutes, facts[name], ".-" if minutes.size < 50 else "-", color=BLUE)
+        axes.set_ylabel(label)
+        panels.say_if_empty(axes, facts[name], "Not recorded")
+    for axes in grid[-1]:
+        axes.set_xlabel("Rig time (min)")
+    return figure
+
+
+def compared_operations(subjects: Sequence[Subject]) -> Figure:
+    figure = new_figure(4.4 + _legend_height_in(subjects))
+    success_axes, *energy_axes = figure.subplots(2, 2).flat
+    for subject, colour, label in _series(subjects):
+        panels.draw_success(success_axes, subject.results, colour, label)
+        for axes, name in zip(energy_axes, panels.ENERGY_TITLES, strict=True):
+            panels.draw_energy(axes, subject.results, name, colour, label)
+        if model := subject.model:
+            panels.draw_model_per_operation(success_axes, model.success_rate, colour, None)
+            panels.draw_model_per_operation(energy_axes[0], model.work_kT, colour, None)
+    panels.legend_below(figure, columns=2)
+    return figure
+
+
+def compared_kinetics(subjects: Sequence[Subject]) -> Figure:
+    figure = new_figure(4.4 + _legend_height_in(subjects))
+    whole, folded = figure.subplots(2)
+    for subject, colour, label in _series(subjects):
+        curves = subject.results.curves
+        panels.draw_kinetic(whole, curves.t_ms, curves.kinetic_surviving_kT, colour, label)
+        panels.draw_folded(folded, subject.results, colour, label)
+        if model := subject.model:
+            folded.plot(model.fold_t_ms, model.kinetic_folded_kT, "--", color=colour, linewidth=0.7)
+    for axes, title in ((whole, "(a) Surviving shots"), (folded, "(b) Saturation profile")):
+        axes.set(title=title, ylim=(0, None))
+    panels.legend_below(figure, columns=2)
+    return figure
+
+
+def distinguishing(subjects: Sequence[Subject]) -> list[str]:
+    """For each run, the protocol and settings in which the runs differ."""
+    every = [
+        {
+            "": subject.results.protocol.name,
+            **subject.results.protocol.parameters,
+            **{key: str(value) for key, value in subject.manifest.get("rig_settings", {}).items()},
+        }
+        for subject in subjects
+    ]
+    if len({each[""] for each in every}) > 1:  # then a parameter that only some have says little
+        shared = set.intersection(*(set(each) for each in every))
+        every = [{k: v for k, v in each.items() if k in shared or "." in k} for each in every]
+    return [
+        ", ".join(
+            _setting(key, value)
+            for key, value in own.items()
+            if value is not None and any(other.get(key) != value for other in every)
+        )
+        for own in every
+    ]
+
+
+def _setting(key: str, value: object) -> str:
+    text = f"{value:g}" if isinstance(value, float) else str(value)
+    return f"{key}={text}" if key else text
+
+
+def _series(subjects: Sequence[Subject]) -> list[tuple[Subject, str, str]]:
+    labels = []
+    differences = distinguishing(subjects)
+    for number, (subject, difference) in enumerate(zip(subjects, differences, strict=True), 1):
+        results = subject.results
+        marks = ["simulated"] * results.simulated + ["incomplete"] * (not results.complete)
+        note = f" ({', '.join(marks)})" if marks else ""
+        labels.append(f"{number}: {plain(difference or subject.name, 52 - len(note))}{note}")
+    return list(zip(subjects, series_colours(len(subjects)), labels, strict=True))
+
+
+def _legend_height_in(subjects: Sequence[Subject]) -> float:
+    return 0.16 * ((len(subjects) + 1) // 2)

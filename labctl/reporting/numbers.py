@@ -1,0 +1,56 @@
+"""The numbers behind each figure. A column's name ends in its unit."""
+
+from typing import Any
+
+import numpy as np
+
+from labctl.analysis.curves import Curves
+from labctl.analysis.results import Results
+from labctl.analysis.shot import ENERGIES
+from labctl.reporting.panels import MOST_DENSITY_COLUMNS, Shot, thinned
+from labctl.reporting.tables import Table
+from labctl.theory import Prediction
+from protocols import Protocol
+
+
+def trajectory_table(shot: Shot, protocol: Protocol) -> Table:
+    x0, x1, _ = protocol.at(shot.t_ms * 1e-3)
+    return Table.of({"t_ms": shot.t_ms, "x_sigma0": shot.x, "x0_sigma0": x0, "x1_sigma0": x1})
+
+
+def density_table(curves: Curves) -> Table:
+    """As drawn: averaged over blocks of time. A column for each bin of x."""
+    t_ms, density = (thinned(each, MOST_DENSITY_COLUMNS) for each in (curves.t_ms, curves.density))
+    titles = (f"P_per_sigma0_at_x={x:.5g}" for x in curves.x)
+    return Table.of({"t_ms": t_ms, **dict(zip(titles, density.T.round(6), strict=True))})
+
+
+def operations_table(results: Results, model: Prediction | None) -> Table:
+    columns = {
+        "operation": np.arange(1, results.success_rate.size + 1),
+        **_with_errors(results, "success_rate", *(f"{name}_kT" for name in ENERGIES)),
+    }
+    if model:
+        columns |= {"model_success_rate": model.success_rate, "model_work_kT": model.work_kT}
+    return Table.of(columns)
+
+
+def kinetic_table(curves: Curves, model: Prediction | None) -> Table:
+    names = "kinetic_kT", "kinetic_surviving_kT", "temperature_T0", "temperature_surviving_T0"
+    columns = {"t_ms": curves.t_ms, **_with_errors(curves, *names)}
+    if model:
+        columns["model_kinetic_kT"] = np.interp(curves.t_ms, model.t_ms, model.kinetic_kT).round(6)
+    return Table.of(columns)
+
+
+def folded_table(results: Results, model: Prediction | None) -> Table:
+    columns = {"t_ms": results.fold_t_ms, **_with_errors(results, "kinetic_folded_kT")}
+    if model:
+        profile = np.interp(results.fold_t_ms, model.fold_t_ms, model.kinetic_folded_kT)
+        columns["model_kinetic_folded_kT"] = profile.round(6)
+    return Table.of(columns)
+
+
+def _with_errors(record: object, *names: str) -> dict[str, Any]:
+    """Rounded to far below any error, which halves the files."""
+    return {key: getattr(record, key).round(6) for name in names for key in (name, f"{name}_se")}
