@@ -52,4 +52,5 @@ def true_calibration(truth: Truth, bias_v: float) -> Calibration:
         output_lag_us=truth.delay_us,
         clock_mismatch_ppm=(truth.clock_ratio - 1) * 1e6,
         mode2_hz=truth.mode2_hz if truth.mode2_weight else None,
+        mode2_weight=truth.mode2_weight,
     )

@@ -67,6 +67,12 @@ class Calibration(BaseModel):
     )
     clock_mismatch_ppm: float = Field(description="How much faster the DAQ's clock runs")
     mode2_hz: PositiveFloat | None = Field(None, description="Second bending mode, if it shows")
+    mode2_weight: NonNegativeFloat = Field(
+        0.0, description="Its apparent rms velocity over the first mode's: 0 at its node"
+    )
+    threshold_offset_rad: float = Field(
+        0.0, description="How far above the phase it is given the board switches"
+    )
     errors: dict[str, NonNegativeFloat] = {}
 
     @property

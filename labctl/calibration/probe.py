@@ -1,0 +1,260 @@
+"""Records for calibration and for the doctor: undriven, or while the board plays a pattern."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from drivers import BiasSource, Board, Clock, Daq, DeviceError, Gauge, RetakeError
+from firmware.loop import LoopSettings, loop_registers
+from firmware.registers import (
+    COUNTS_PER_VOLT,
+    DURATION_FRACTION,
+    FULL_SCALE,
+    START_FRACTION,
+)
+from firmware.scales import Scales, sine_curve
+from firmware.table import Repeat, Table, pack
+from labctl.analysis.signals import Counts, decimate, to_volts
+from labctl.calibration.motion import Floats, fast_length
+from labctl.calibration.record import Ellipse
+from labctl.errors import RunError
+from labctl.rig.assembly import OnWait
+from labctl.rig.config import RigConfig
+from labctl.rig.program import centring_registers
+
+OPEN_LOOP = -FULL_SCALE
+"""With the threshold here, the drive is x1 wherever the lever is."""
+LEAD_IN_S = 0.001
+"""From the trigger to a pattern's first step."""
+
+_RECOVERY_S = 1.0
+_SLOW_CHECKS_FROM_S = 0.2
+_INPUT_READS = 50
+_INPUT_TOLERANCE_V = 0.25
+
+
+class Devices(Protocol):
+    """An open `Rig`, or as much of one as the doctor could open."""
+
+    config: RigConfig
+    clock: Clock
+    daq: Daq
+    board: Board
+    bias: BiasSource | None
+    gauge: Gauge | None
+
+
+class Step(NamedTuple):
+    """One stretch of a pattern, in board samples and counts."""
+
+    samples: int
+    x1_raw: int
+    x0_raw: int = OPEN_LOOP
+
+
+@dataclass(frozen=True)
+class Record:
+    """`volts` has the rows I, Q and monitor, averaged over steps; `raw` has every sample."""
+
+    raw: Counts
+    volts: Floats
+    step_s: float
+    middle_s: float
+    """On the rig's clock."""
+
+    @property
+    def samples_per_step(self) -> int:
+        return self.raw.shape[1] // self.volts.shape[1]
+
+
+class Probe:
+    """Takes records, again if one is spoiled. Between them the drive is off.
+
+    Once it has an `ellipse` it watches the light, and once centred it can drive the lever.
+    """
+
+    def __init__(self, rig: Devices, on_wait: OnWait = lambda: None) -> None:
+        self.rig, self.on_wait = rig, on_wait
+        self.ellipse: Ellipse | None = None
+        self.zero_rad = 0.0
+        self.attempts = rig.config.run.max_retakes + 1
+        self.pressures_mbar: list[float] = []
+        self._nm_per_rad = rig.config.setup.wavelength_nm / (4 * math.pi)
+
+    @property
+    def board_hz(self) -> float:
+        return self.rig.config.board.sample_rate_hz
+
+    @property
+    def limit_raw(self) -> int:
+        return min(math.floor(self.rig.config.limits.drive_v * COUNTS_PER_VOLT), FULL_SCALE)
+
+    def x_nm(self, record: Record) -> Floats:
+        assert self.ellipse is not None
+        phasor = self.ellipse.phasor(*record.volts[:2]) * np.exp(-1j * self.zero_rad)
+        return np.angle(phasor) * self._nm_per_rad
+
+    def phase_rad(self, x_nm: float) -> float:
+        return math.remainder(self.zero_rad + x_nm / self._nm_per_rad, 2 * math.pi)
+
+    def centre(self, zero_rad: float, offset_rad: float = 0.0) -> None:
+        """Make this phase x = 0 for the host and the board, and set the board's limits."""
+        assert self.ellipse is not None
+        self.zero_rad = zero_rad
+        self.set_limits()
+        self.rig.board.write_all(centring_registers(self.ellipse, zero_rad - offset_rad))
+
+    def set_limits(self) -> None:
+        """The rig's limits, with no filter, lead or hysteresis and no drive at rest."""
+        limits = self.rig.config.limits
+        settings = LoopSettings(
+            output_limit_v=limits.drive_v,
+            trip_level=math.sin(limits.excursion_nm / self._nm_per_rad),
+            watchdog_s=limits.watchdog_s,
+        )
+        rest = dict.fromkeys(("rest_x0", "rest_x1", "rest_damping", "prelude_x0", "hysteresis"), 0)
+        lead_in = {"prelude_samples": round(LEAD_IN_S * self.board_hz)}
+        self.rig.board.write_all(loop_registers(settings, self.board_hz) | rest | lead_in)
+
+    def wait(self, duration_s: float) -> None:
+        for _ in range(count := math.ceil(duration_s / 0.1)):
+            self.on_wait()
+            self.rig.clock.sleep(duration_s / count)
+
+    def listen(self, duration_s: float, step_s: float) -> Record:
+        """An undriven record."""
+        return self._take(lambda n: self.rig.daq.record(n, self.on_wait), duration_s, step_s)
+
+    def play(self, pattern: Sequence[Step], duration_s: float, step_s: float) -> Record:
+        """A triggered record, all through which the board repeats `pattern` after its lead-in."""
+        period = sum(step.samples for step in pattern)
+        repeats = math.ceil(duration_s * self.board_hz / period)
+        self.rig.board.upload(_table(pattern, repeats, self.board_hz))
+        return self._take(self._fire, duration_s, step_s)
+
+    def check_board_inputs(self) -> None:
+        """The board must see the I and Q that the DAQ sees, or its trip would be blind."""
+        board, seen_v = self.rig.board, np.zeros(2)
+        for _ in range(_INPUT_READS):
+            seen_v += np.array([board.read("live_i"), board.read("live_q")]) / COUNTS_PER_VOLT
+            self.rig.clock.sleep(1.37e-4)
+        seen_v /= _INPUT_READS
+        daq_v = self.listen(0.01, 1e-4).volts[:2].mean(axis=1)
+        if np.abs(seen_v - daq_v).max() > _INPUT_TOLERANCE_V:
+            swapped = np.abs(seen_v[::-1] - daq_v).max() <= _INPUT_TOLERANCE_V
+            raise RunError(
+                "the board sees I = {:.2f} V and Q = {:.2f} V, ".format(*seen_v)
+                + "but the DAQ sees {:.2f} V and {:.2f} V: ".format(*daq_v)
+                + ("swap I and Q on one of them" if swapped else "wire I and Q to both")
+            )
+
+    def _take(self, acquire: Callable[[int], Counts], duration_s: float, step_s: float) -> Record:
+        daq, clock = self.rig.daq, self.rig.clock
+        per_step = max(1, round(step_s * daq.rate_hz))
+        steps = fast_length(max(2, round(duration_s * daq.rate_hz / per_step)))
+        for _ in range(self.attempts):
+            self.on_wait()
+            try:
+                raw = acquire(steps * per_step)
+            except RetakeError as error:
+                problem = str(error)
+                if error.cause == "no trigger":
+                    problem += ": wire the board's trigger output to it"
+                continue
+            volts = to_volts(decimate(raw, per_step), daq.scaling)
+            middle_s = clock.now() - raw.shape[1] / daq.rate_hz / 2
+            record = Record(raw, volts, per_step / daq.rate_hz, middle_s)
+            slow = duration_s >= _SLOW_CHECKS_FROM_S
+            problem = self._light_problem(record) or (self._bench_problem() if slow else "")
+            if not problem:
+                return record
+            self.wait(_RECOVERY_S)
+        raise RunError(problem)
+
+    def _fire(self, samples: int) -> Counts:
+        board, daq = self.rig.board, self.rig.daq
+
+        def keep_alive() -> None:
+            self.on_wait()
+            board.heartbeat()
+
+        daq.configure(samples)
+        try:
+            board.enable()
+            daq.arm()
+            daq.expect_trigger()
+            self._check_board()
+            board.fire()
+            raw = daq.read(on_wait=keep_alive)
+            self._check_board()
+        finally:
+            board.make_safe()
+            daq.disarm()
+        return raw
+
+    def _check_board(self) -> None:
+        status = self.rig.board.status()
+        if status.tripped:
+            raise RunError(
+                f"excursion trip: the lever went beyond ±{self.rig.config.limits.excursion_nm:g} "
+                "nm and the board zeroed the drive. Look for a shock, lost light or a moving bias"
+            )
+        if status.watchdog:
+            raise RetakeError("the host fell silent and the watchdog zeroed the drive", "watchdog")
+
+    def _light_problem(self, record: Record) -> str:
+        if clips(record.raw):
+            return (
+                "I or Q is clipping at the end of the DAQ's range: lower the light or the "
+                "detectors' gain, or raise daq.signal_range_v"
+            )
+        if self.ellipse is None:
+            return ""
+        radius = np.abs(self.ellipse.phasor(*record.volts[:2, ::16]))
+        worst = float(radius[np.argmax(np.abs(radius - 1))])
+        if abs(worst - 1) > self.rig.config.interlocks.light_change:
+            state = "there is no light, or too little" if worst < 1 else "there is too much light"
+            return f"{state}: the fringe contrast is {worst:.0%} of the ellipse's"
+        return ""
+
+    def _bench_problem(self) -> str:
+        if self.rig.bias and self.rig.bias.in_compliance():
+            return "the bias source is in compliance: look for a leak or a short"
+        try:
+            mbar = self.rig.gauge.read().mbar if self.rig.gauge else math.nan
+        except DeviceError:
+            mbar = math.nan
+        if not mbar > 0:  # a calibration holds without a pressure
+            return ""
+        first = self.pressures_mbar[0] if self.pressures_mbar else mbar
+        if abs(math.log(mbar / first)) > math.log(self.rig.config.interlocks.pressure_factor):
+            return f"the pressure went from {first:.3g} to {mbar:.3g} mbar: wait until it is steady"
+        self.pressures_mbar.append(mbar)
+        return ""
+
+
+def clips(raw: Counts) -> bool:
+    return bool(raw[:2].max() == 32767 or raw[:2].min() == -32768)
+
+
+def square_wave(period: int, level_raw: int) -> list[Step]:
+    """Its square is constant, so the force has no harmonic that the drive has not."""
+    return [Step(period // 2, level_raw), Step(period - period // 2, -level_raw)]
+
+
+def _table(pattern: Sequence[Step], repeats: int, board_hz: float) -> Table:
+    """Whole samples and whole counts play exactly, so there is nothing for the compiler to fit."""
+    samples, x1_raw, x0_raw = np.array(pattern, np.int64).T
+    starts = np.array([x0_raw, x1_raw, 0 * x1_raw]) << START_FRACTION
+    return Table(
+        words=pack(samples << DURATION_FRACTION, starts, 0 * starts),
+        repeat=Repeat(0, len(pattern) - 1, repeats - 1),
+        samples=int(samples.sum()) * repeats,
+        error_steps=(0, 0, 0),
+        x0_error_sigma0=0,
+        x1_error_sigma0=0,
+        scales=Scales(board_hz, sine_curve(1.0), COUNTS_PER_VOLT, f0_hz=board_hz / 1000),
+    )

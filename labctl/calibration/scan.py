@@ -1,0 +1,201 @@
+"""The heart of a calibration: records taken while a drive steps across the resonance.
+
+At the drive's frequency each record gives f0 and Q, far better than thermal motion could. At
+every other frequency it gives the thermal force, and with Q that is sigma0. Its mean is the zero.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl.calibration.driven import Excitation, refuse_lines
+from labctl.calibration.motion import (
+    Floats,
+    Lever,
+    Motion,
+    Window,
+    rest_position,
+    spectra,
+    tone,
+)
+from labctl.calibration.plots import Plot
+from labctl.calibration.probe import square_wave
+from labctl.calibration.response import ResponseFit, Tone, fit_response, response_plot
+from labctl.calibration.spectrum import TOP, Spectrum, ThermalFit, fit_thermal, spectrum_plot
+from labctl.errors import RunError
+
+RECORDS, RECORD_S = 13, 1.0
+SPAN = 1.0
+"""The drive goes this many widths of the resonance to each side."""
+MAX_RESPONSE_MISFIT = 0.1
+MAX_SPECTRUM_MISFIT = 0.15
+MAX_ZERO_SCATTER = 0.2
+"""In sigma0, about a steady drift."""
+LINES_WARNING = 0.01
+
+_MOST_STEPS = 2**17
+_TUNING_S, _TUNING_SHARE = 0.25, 0.3
+
+
+@dataclass(frozen=True)
+class Scan:
+    lever: Lever
+    covariance: Floats
+    """Of the lever's four values."""
+    thermal: ThermalFit
+    detection_density: float
+    zero_rad: float
+    zero_error_nm: float
+    plots: tuple[Plot, ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Reading:
+    tone: Tone
+    motion: Motion
+    rest_nm: float
+    middle_s: float
+
+
+def scan_resonance(
+    excitation: Excitation, off_resonance: list[Tone], on_done: Callable[[float], object]
+) -> Scan:
+    probe = excitation.probe
+    tuning = [_tune(excitation, off_resonance)]
+    duration_s = min(RECORD_S, _MOST_STEPS * excitation.step_s)
+    top_hz = TOP * excitation.lever.f0_hz
+    readings: list[_Reading] = []
+    # Outwards from the middle, side by side, so that a drift does not look like a lopsided peak.
+    for index, detuning in enumerate(sorted(np.linspace(-SPAN, SPAN, RECORDS), key=abs)):
+        on_done(index / RECORDS)
+        lever = excitation.lever
+        period = round(probe.board_hz / (lever.f0_hz * math.exp(detuning / max(lever.Q, 3))))
+        record = excitation.play(square_wave(period, excitation.resonant_level(period)), duration_s)
+        x, drive, taper = excitation.signals(record)
+        per_step = record.samples_per_step
+        readings.append(
+            _Reading(
+                Tone(tone(x, drive, taper, probe.board_hz / period)),
+                spectra(x, drive, taper, min(top_hz, 0.48 / record.step_s)),
+                rest_position(x, drive, taper, lever)[0],
+                record.middle_s,
+            )
+        )
+        del record
+        if index == 0:
+            excitation.lever = fit_response(
+                [*off_resonance, *tuning, readings[0].tone], lever
+            ).lever
+
+    readings = _undisturbed(readings, excitation.lever, taper)
+    tones = [reading.tone for reading in readings]
+    response = fit_response([*off_resonance, *tones], excitation.lever)
+    lever = excitation.lever = response.lever
+
+    frequency_hz = readings[0].motion.frequency_hz
+    force = sum(np.abs(reading.motion.residual(lever)) ** 2 for reading in readings) / len(readings)
+    density = force / np.abs(lever.stiffness(frequency_hz)) ** 2
+    spectrum = Spectrum(frequency_hz, density, len(readings), taper, per_step)
+    thermal = fit_thermal(spectrum, lever)
+    sigma0_nm = math.sqrt(thermal.force_density / lever.force_density(1.0))
+    warnings = _judge(response, thermal, sigma0_nm)
+
+    zero_nm, zero_error_nm = _zero(
+        readings, taper.mean_variance(thermal.force_density), sigma0_nm, probe.rig.clock.now()
+    )
+    # Misfit beyond chance means errors beyond the thermal ones.
+    excess = response.misfit / thermal.force_density
+    beyond_chance = excess > 1 + 4 * math.sqrt(2 / response.freedom)
+    return Scan(
+        lever,
+        response.covariance * (response.misfit if beyond_chance else thermal.force_density),
+        thermal,
+        max(thermal.noise_density - _rounding_density(excitation, taper, per_step), 0.0),
+        probe.phase_rad(zero_nm),
+        zero_error_nm,
+        (spectrum_plot(spectrum, thermal.model, "Thermal spectrum"), response_plot(tones, lever)),
+        warnings,
+    )
+
+
+def _tune(excitation: Excitation, off_resonance: list[Tone]) -> Tone:
+    """The thermal Q may be a third off, so the first resonant drive is a gentle one."""
+    period = round(excitation.probe.board_hz / excitation.lever.f0_hz)
+    level_raw = math.ceil(_TUNING_SHARE * excitation.resonant_level(period))
+    record = excitation.play(square_wave(period, level_raw), _TUNING_S)
+    found = Tone(tone(*excitation.signals(record), excitation.probe.board_hz / period))
+    excitation.lever = fit_response([*off_resonance, found], excitation.lever).lever
+    return found
+
+
+def _undisturbed(readings: list[_Reading], lever: Lever, taper: Window) -> list[_Reading]:
+    """Leave out the odd record in which someone knocked the table."""
+    band = np.abs(np.log(readings[0].motion.frequency_hz / lever.f0_hz)) < math.log(2)
+    levels = np.array([np.mean(np.abs(r.motion.residual(lever)[band]) ** 2) for r in readings])
+    allowed = 0.1 + 5 / math.sqrt(band.sum() * taper.independence)
+    calm = np.abs(np.log(levels / np.median(levels))) < allowed
+    if calm.sum() < 0.7 * calm.size:
+        raise RunError(
+            f"the random force on the lever changed {levels.max() / levels.min():.2g}-fold from "
+            "record to record. Look for vibration, or wait until the pressure is steady"
+        )
+    return [reading for reading, keep in zip(readings, calm, strict=True) if keep]
+
+
+def _judge(response: ResponseFit, thermal: ThermalFit, sigma0_nm: float) -> tuple[str, ...]:
+    """Refuse a poor fit, and return what is only worth a warning."""
+    refuse_lines(thermal.lines, response.lever, sigma0_nm)
+    if (
+        response.relative_misfit > MAX_RESPONSE_MISFIT
+        and response.misfit > 4 * thermal.force_density
+    ):
+        raise RunError(
+            f"the driven response is {response.relative_misfit:.0%} off that of one linear "
+            "resonance. The pressure or the bias is moving, or the lever is nonlinear at this "
+            "swing: lower limits.excursion_nm"
+        )
+    if thermal.worst_misfit > MAX_SPECTRUM_MISFIT:
+        raise RunError(
+            f"the spectrum is {thermal.worst_misfit:.0%} off that of a thermal lever. Look for "
+            "vibration, or for noise on the bias or in the light"
+        )
+    share = sum(line.variance_nm2 for line in thermal.lines) / sigma0_nm**2
+    if share < LINES_WARNING:
+        return ()
+    worst = max(thermal.lines, key=lambda line: line.variance_nm2)
+    return (f"Pickup adds {share:.1%} to the variance of x, most at {worst.frequency_hz:.0f} Hz.",)
+
+
+def _zero(
+    readings: list[_Reading], variance_nm2: float, sigma0_nm: float, now_s: float
+) -> tuple[float, float]:
+    """A straight line through the records' zeros, read off at the present, and its error."""
+    design = np.array([[1.0, reading.middle_s - now_s] for reading in readings])
+    rests_nm = np.array([reading.rest_nm for reading in readings])
+    inverse = np.linalg.inv(design.T @ design)
+    line = inverse @ design.T @ rests_nm
+    freedom = len(readings) - 2
+    scatter_nm2 = float(np.sum((rests_nm - design @ line) ** 2)) / freedom
+    if scatter_nm2 > (MAX_ZERO_SCATTER * sigma0_nm) ** 2 + 4 * variance_nm2:
+        raise RunError(
+            f"the zero wanders by {math.sqrt(scatter_nm2) / sigma0_nm:.2g} σ0 from second to "
+            "second. The bias is unsteady, or the lever still creeps: raise setup.settle_s"
+        )
+    if scatter_nm2 > variance_nm2 * (1 + 4 * math.sqrt(2 / freedom)):
+        variance_nm2 = scatter_nm2
+    return float(line[0]), math.sqrt(variance_nm2 * inverse[0, 0])
+
+
+def _rounding_density(excitation: Excitation, taper: Window, per_step: int) -> float:
+    """What rounding each step's mean to whole counts adds to the noise floor."""
+    probe = excitation.probe
+    assert probe.ellipse is not None
+    if per_step == 1:
+        return 0.0
+    origin, *moved = probe.ellipse.phasor([0, 1, 0], [0, 0, 1]) * np.exp(-1j * probe.zero_rad)
+    rad_per_count = (np.array(moved) - origin).imag * probe.rig.daq.scaling[:2, 1]
+    nm_per_rad = probe.rig.config.setup.wavelength_nm / (4 * math.pi)
+    return float(np.sum((rad_per_count * nm_per_rad) ** 2)) / 12 * 2 * taper.step_s

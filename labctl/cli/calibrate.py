@@ -1,0 +1,68 @@
+"""`labctl calibrate`."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from labctl.calibration.api import measure
+from labctl.calibration.folder import new_folder
+from labctl.calibration.procedure import Measurement
+from labctl.calibration.summary import figures, flattened
+from labctl.cli import options
+from labctl.wording import format_duration, format_estimate
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_rig(parser)
+    options.add_seed(parser)
+    options.add_set(parser, "setup.bias_v=80 or sim.Q=10")
+    parser.add_argument("--out", metavar="DIR", help="(default: a new folder under ./runs)")
+    parser.add_argument(
+        "--ellipse",
+        metavar="FILE",
+        help="take the ellipse from this calibration or run, instead of sweeping the bias",
+    )
+    options.add_json(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    directory = new_folder() if args.out is None else Path(args.out)
+    settings = options.parse_settings(args.set)
+    if args.rig is None:
+        print("No --rig was given, so the rig is simulated.", file=sys.stderr)
+    found, seed = measure(args.rig, args.seed, settings, directory, args.ellipse, progress=True)
+    for warning in found.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    if args.json:
+        options.print_json(
+            flattened(found.calibration)
+            | {
+                "barrier_kT": found.barrier_kT,
+                "barrier_kT_se": found.barrier_se,
+                "barrier_set_kT": found.barrier_expected_kT,
+                "rig_time_s": found.rig_time_s,
+                "warnings": list(found.warnings),
+                "seed": seed,
+                "directory": str(directory),
+            }
+        )
+    else:
+        print(_describe(found, seed, directory))
+    return 0
+
+
+def _describe(found: Measurement, seed: int | None, directory: Path) -> str:
+    rig = f"SIMULATED rig, seed {seed}," if found.calibration.simulated else "real rig"
+    rows = {figure.label: figure.text for figure in figures(found.calibration)}
+    barrier = format_estimate(found.barrier_kT, found.barrier_se)
+    rows[f"Check: a {found.barrier_expected_kT:.2g} kT barrier"] = f"{barrier} kT"
+    return "\n".join(
+        [
+            f"Calibrated the {rig} in {format_duration(found.rig_time_s)} of rig time",
+            "",
+            *(f"  {label:<28}{text}" for label, text in rows.items()),
+            "",
+            f"Stored in {directory}, with a figure of each fit",
+            f'Use it with: labctl run PROTOCOL --calibration "{directory}"',
+        ]
+    )
