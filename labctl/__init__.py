@@ -19,7 +19,8 @@ refuse_shadowing()
 if TYPE_CHECKING:
     from labctl import theory
     from labctl.analysis.results import Results
-    from labctl.api import analyze, calibrate, check, load, open_rig, resume, run
+    from labctl.api import analyze, check, load, open_rig, resume, run
+    from labctl.calibration.api import calibrate
     from labctl.calibration.files import load_calibration
     from labctl.calibration.record import Calibration
 
@@ -43,6 +44,7 @@ __all__ = [
 _HOMES = {
     "Calibration": "labctl.calibration.record",
     "Results": "labctl.analysis.results",
+    "calibrate": "labctl.calibration.api",
     "load_calibration": "labctl.calibration.files",
 }
 

@@ -29,7 +29,9 @@ class Player:
         board, daq = self._rig.board, self._rig.daq
         before = board.status()
         self._refuse_trip(before.enabled and before.tripped)
-        board.write_all(centring_registers(self._program.calibration.ellipse, zero_rad))
+        calibration = self._program.calibration
+        threshold_rad = zero_rad - calibration.threshold_offset_rad
+        board.write_all(centring_registers(calibration.ellipse, threshold_rad))
         board.enable()
         try:
             self._prepare(bit)
