@@ -90,10 +90,11 @@ class Rig:
         self._closers: list[Callable[[], object]] = []
         self._while_open = ExitStack()
         self._while_open.enter_context(signals.termination_as_exit())
-        atexit.register(self.close)
         try:
             with translated_errors():
                 self._open(seed, stream)
+            # Last in, first out: this must run before PyVISA's own hook cuts off the bias source.
+            atexit.register(self.close)
         except BaseException:
             for problem in self._release():
                 _log.error("While closing the rig: %s", problem)

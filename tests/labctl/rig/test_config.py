@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import labctl
+from firmware.registers import COUNTS_PER_VOLT, FULL_SCALE
+from labctl.calibration.record import Ellipse
+from labctl.rig.config import load_rig
+from labctl.rig.program import centring_registers
+
+REAL = '# µ\n[board]\nbitfile = "loop.lvbitx"\n[setup]\nQ = 40\n[limits]\nbias_v = 110\n'
+
+
+def rig_file(tmp_path, text, encoding="utf-8"):
+    path = tmp_path / "rig.toml"
+    path.write_bytes(text.encode(encoding))
+    return path
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_rig_file_as_people_save_it(tmp_path, encoding):
+    clean = load_rig(rig_file(tmp_path, REAL)).stored()
+    messy = REAL.replace("\n", "\r\n\r\n").replace("[setup]", "[Setup]").replace("Q =", "q\t=")
+    assert load_rig(rig_file(tmp_path, messy, encoding)).stored() == clean
+    assert clean["board"]["bitfile"] == str(tmp_path / "loop.lvbitx")
+    assert (clean["simulated"], clean["bias"], clean["setup"]["Q"]) == (False, None, 40)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (REAL + "drive = 3", "did you mean 'drive_v'"),
+        (REAL + "drive_v = nan", "limits.drive_v"),
+        (REAL + "excursion_nm = 90", "eighth of the wavelength"),
+        (REAL + "[sim]\nQ = 10", "need a simulated rig"),
+        (REAL + '[bias]\nresource = "x"\nlimit_v = 50', "limit of ±50 V"),
+        ("format_version = 2\n" + REAL, "format version 2"),
+        ("[daq]", "board: this key is required"),
+    ],
+)
+def test_a_bad_rig_file_is_refused_by_name(tmp_path, text, cause):
+    with pytest.raises(labctl.InputError, match=rf"(?s)rig\.toml.*{cause}"):
+        load_rig(rig_file(tmp_path, text))
+
+
+def test_a_real_rig_keeps_raw_and_takes_no_simulated_calibration(tmp_path):
+    path = rig_file(tmp_path, REAL)
+    assert labctl.check("single-erasure", rig=path, shots=5).keep == "raw"
+    simulated = labctl.check("single-erasure", shots=5).program.calibration
+    for calibration in ("nominal", simulated):
+        with pytest.raises(labctl.InputError, match="simulated rig"):
+            labctl.check("single-erasure", rig=path, shots=5, calibration=calibration)
+
+
+@pytest.mark.parametrize(
+    ("protocol", "parameters", "in_prelude", "before"),
+    [
+        ("single-erasure", {}, True, False),
+        ("single-erasure", {"X1": 2.5}, False, True),
+        ("equilibrium", {"X1": 1}, False, False),
+    ],
+)
+def test_the_wait_is_longer_where_preparing_the_bit_heats(protocol, parameters, in_prelude, before):
+    program = labctl.check(protocol, shots=1, **parameters).program
+    relaxations = program.layout.prelude_s * 2 * np.pi * 1350 / 90
+    assert relaxations == pytest.approx(7 + in_prelude * np.log(51), rel=1e-4)
+    assert (program.prepares_in_prelude, program.prepare_before_s > 0) == (in_prelude, before)
+
+
+@given(zero=st.floats(-4, 4), skew=st.floats(-0.3, 0.3), phase=st.floats(-1, 1))
+def test_the_boards_projection_is_the_sine_of_the_phase(zero, skew, phase):
+    registers = centring_registers(
+        Ellipse(i0_v=0.4, q0_v=-0.3, a_v=4, b_v=3.5, skew_rad=skew), zero
+    )
+    i_v, q_v = 0.4 + 4 * np.cos(zero + phase), -0.3 + 3.5 * np.sin(zero + phase + skew)
+    x_raw = (registers["gain_i"] * i_v + registers["gain_q"] * q_v) * COUNTS_PER_VOLT / 2**16
+    assert x_raw + registers["offset"] == pytest.approx(FULL_SCALE * np.sin(phase), abs=1)
