@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 
 from firmware.scales import Floats, Scales
 
-KNOT_SLACK = 1e-4
-"""A knot this little after a sample counts as on it, so that rounding cannot delay a jump."""
+KNOT_SLACK = 2**-13
+"""A knot this little after a sample counts as on it, so that rounding cannot delay a jump.
+
+It is no round decimal, because times that people type would land exactly on one.
+"""
 
 CHORD_ERROR = 0.04
 """How many counts the x0 curve may bow away from a piece."""

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from firmware.pieces import KNOT_SLACK
 from firmware.scales import Scales, sine_curve
 
 RATE_HZ = 2e6
@@ -32,7 +33,7 @@ def requested_raw(columns, scales, start, stop):
     """Unrounded counts (3, n). A sample within a rounding error of a jump takes the later value."""
     t_s, *values = np.asarray(columns, float)
     times = np.arange(start, stop) / scales.sample_rate_hz
-    row = np.searchsorted(t_s, times + 1e-4 / scales.sample_rate_hz, side="right") - 1
+    row = np.searchsorted(t_s, times + KNOT_SLACK / scales.sample_rate_hz, side="right") - 1
     share = np.clip((times - t_s[row]) / (t_s[row + 1] - t_s[row]), 0, 1)
     x0, x1, damping = (v[row] + share * (v[row + 1] - v[row]) for v in values)
     return np.array(

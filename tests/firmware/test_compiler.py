@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from firmware.compiler import MOST_ROWS, compile_table
 from firmware.errors import TableError
 from firmware.fast import begin_block
+from firmware.pieces import KNOT_SLACK
 from firmware.registers import FULL_SCALE, TABLE_SEGMENTS
 from tests.firmware.bench import armed_board
 from tests.firmware.requests import RAD_PER_SIGMA0, RATE_HZ, SCALES, erasures, requested_raw
@@ -29,7 +30,7 @@ def play(table, block=1_000_000):
 def compile_and_check(columns, scales=SCALES, only_from=0):
     """Compile, play, and hold the result to the errors that the table states."""
     table = compile_table(*columns, scales)
-    assert table.samples == np.ceil(columns[0][-1] * scales.sample_rate_hz - 1e-4)
+    assert table.samples == np.ceil(columns[0][-1] * scales.sample_rate_hz - KNOT_SLACK)
     for start, played in play(table):
         stop = start + played.shape[1]
         if stop > only_from * table.samples:
