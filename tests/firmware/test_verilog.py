@@ -21,13 +21,13 @@ from tests.firmware.tools import needs_hdl, needs_verilator, needs_yosys
 @needs_hdl
 @pytest.mark.parametrize("ratio", [1, 20])
 def test_every_output_is_equal_on_every_clock(ratio):
-    clocks = 5_000_000 if os.environ.get("CI") else 1_000_000
+    clocks = 5_000_000 if os.environ.get("CI") else 2_000_000
     result = compare(HdlBoard(ratio), ratio, clocks)
     assert result.difference is None
     assert result.clocks >= clocks
     assert result.driven_samples > result.samples / 2
     assert result.shots > 100
-    assert min(result.faults_in_mid_shot, result.resets_in_mid_shot) > 3
+    assert min(result.faults_in_mid_shot, result.resets_in_mid_shot) > 5
 
 
 @needs_hdl
