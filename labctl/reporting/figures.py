@@ -76,7 +76,7 @@ def kinetic(results: Results, model: theory.Prediction | None) -> Figure:
     panels.draw_kinetic(axes, curves.t_ms, curves.kinetic_surviving_kT, BLUE, "Surviving shots")
     panels.draw_equilibrium(axes)
     if model:
-        panels.draw_kinetic(axes, model.t_ms, model.kinetic_kT, RED, "RE model")
+        panels.draw_model_kinetic(axes, model, "RE model")
         if np.nanmax(curves.kinetic_kT) > model.erasure.barrier_kT / 2:
             panels.draw_level(axes, model.erasure.barrier_kT, "Barrier", ":")
     axes.set_ylim(bottom=0)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
+from matplotlib.container import Container
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
@@ -67,6 +68,8 @@ def legend_below(figure: Figure, *axes: Axes, columns: int = 5) -> None:
         for each in axes or figure.axes
         for handle, label in zip(*each.get_legend_handles_labels(), strict=True)
     }
+    # Data with error bars would come last.
+    entries = dict(sorted(entries.items(), key=lambda entry: not isinstance(entry[1], Container)))
     if entries:
         legend = figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
         for handle in legend.legend_handles:
@@ -216,16 +219,23 @@ def draw_band(axes: Axes, x: Any, values: Floats, errors: Floats, colour: str, l
 
 
 def draw_kinetic(axes: Axes, t_ms: Floats, kinetic_kT: Floats, colour: str, label: str) -> None:
-    # A model's points lie close enough to be thinned like a record's.
     t_ms, kinetic_kT = thinned(t_ms, MOST_CURVE_POINTS), thinned(kinetic_kT, MOST_CURVE_POINTS)
     width = 0.5 if t_ms[-1] > 100 else 0.9
     axes.plot(t_ms, kinetic_kT, color=colour, linewidth=width, label=label)
+    axes.update_datalim([(0, 0)], updatey=False)
     axes.set(xlabel=TIME, ylabel=KINETIC, xmargin=0)
+
+
+def draw_model_kinetic(axes: Axes, model: Prediction, label: str) -> None:
+    # Its points lie close enough to be thinned like a record's.
+    curve = (thinned(each, MOST_CURVE_POINTS) for each in (model.t_ms, model.kinetic_kT))
+    axes.plot(*curve, color=RED, linewidth=0.8 if model.t_ms[-1] > 100 else 1.2, label=label)
 
 
 def draw_folded(axes: Axes, results: Results, colour: str, label: str) -> None:
     folded, errors = results.kinetic_folded_kT, results.kinetic_folded_kT_se
     draw_band(axes, results.fold_t_ms, folded, errors, colour, label)
+    axes.update_datalim([(0, 0)], updatey=False)
     axes.set(xlabel="Time in the operation (ms)", ylabel=KINETIC, xmargin=0)
 
 

@@ -1,0 +1,1 @@
+"""Our version of every data figure of Dago, Ciliberto and Bellon, arXiv:2306.15573."""
