@@ -58,7 +58,8 @@ class Capture:
             raise ValueError(f"truth_every must be at least 1, not {truth_every}")
         self.data = np.empty((3, samples), np.int16) if out is None else _checked(out, samples)
         motion = np.zeros((2, math.ceil(samples / truth_every) if truth_every else 0), np.float32)
-        self.true_x, self.true_v = motion if truth_every else (None, None)
+        self.true_x: NDArray[np.float32] | None = motion[0] if truth_every else None
+        self.true_v: NDArray[np.float32] | None = motion[1] if truth_every else None
 
         period = settings.board_rate_hz / (rate_hz * (1 + 1e-6 * settings.clock_mismatch_ppm))
         aperture = float(min(period, MAX_APERTURE))

@@ -15,7 +15,7 @@ from scipy.constants import Boltzmann
 from firmware import fast
 from firmware.jit import rarely
 from firmware.link import hdl_step
-from firmware.registers import COUNTS_PER_VOLT
+from firmware.registers import COUNTS_PER_VOLT, FULL_SCALE
 from simulator import noise
 from simulator.cantilever import force_response, move, propagator
 from simulator.capture import Recorder, record
@@ -26,11 +26,12 @@ from simulator.interferometer import (
     detect,
     expand,
     mains_period,
+    may_clip,
 )
 from simulator.settings import SimSettings
 from simulator.surroundings import Conditions, Surroundings, conditions
 from simulator.trace import BLOCK, PAST, SPARE, Trace, pair_at, put_pair, start_block
-from simulator.world_jit import fma, kernel, part, to_int16
+from simulator.world_jit import fma, kernel, nearest, part, to_int16
 
 _u64 = np.uint64
 
@@ -173,7 +174,7 @@ def _close_loop(
     # (V0 + V1)^2 - V0^2: the bias's own share is in the backdrop.
     linear = 2 * model.deflection_per_v2 * now.electrode_v * model.lever_v_per_count
     quadratic = model.deflection_per_v2 * model.lever_v_per_count * model.lever_v_per_count
-    noise_rms = np.float32(model.optics.noise_rms)
+    noise_rms, clips = np.float32(model.optics.noise_rms), may_clip(model.optics, light)
     reach = np.float32(EXPANSION_RANGE_RAD / model.optics.rad_per_sigma0)
 
     setpoints = logic.setpoints
@@ -188,12 +189,15 @@ def _close_loop(
     while k < end:
         fringe = expand(model.optics, light, centre)
         while k < end:
-            distance = np.float32(motion[0] + (trace.backdrop[k] - centre))
+            distance = np.float32(motion[0] + trace.backdrop[k] - centre)
             if rarely(abs(distance) > reach):
                 centre = motion[0] + trace.backdrop[k]
                 break
             signals = detect(fringe, distance, noise_rms, pair_at(trace.iq_noise, k))
-            adc_i, adc_q = to_int16(signals)
+            adc_i, adc_q = nearest(signals[0]), nearest(signals[1])
+            if rarely(clips):
+                adc_i = max(-FULL_SCALE - 1, min(adc_i, FULL_SCALE))
+                adc_q = max(-FULL_SCALE - 1, min(adc_q, FULL_SCALE))
 
             if hdl is None:
                 n = k - first
@@ -208,6 +212,7 @@ def _close_loop(
             trace.force[k] = drive * fma(quadratic, float(drive), linear)
 
             newer = trace.force[k - lag]
+            # Adding -0.0 changes no number, so the compiler drops it.
             push = fma(from_newer, newer, fma(from_older, older, (-0.0, -0.0)))
             motion, older = move(p, motion, np.float64(trace.thermal[k]), push), newer
             k += _u64(1)

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware.registers import COUNTS_PER_VOLT
+from firmware.registers import COUNTS_PER_VOLT, FULL_SCALE
 from simulator.settings import SimSettings
 from simulator.world_jit import fma, part
 
@@ -70,6 +70,13 @@ def detect(c: Cubic, distance: np.float32, noise_rms: np.float32, normals: Pair)
     # The two halves of the cubic do not wait for each other.
     low = fma(c[1], distance, fma(normals, noise_rms, c[0]))
     return fma(fma(c[3], distance, c[2]), distance * distance, low)
+
+
+@part
+def may_clip(optics: Optics, light: float) -> bool:
+    """Whether a signal can reach the end of the board's range. No normal number exceeds 8."""
+    highest = max(abs(optics.i0) + light * optics.a, abs(optics.q0) + light * optics.b)
+    return highest + 8 * optics.noise_rms >= FULL_SCALE
 
 
 def mains_period(settings: SimSettings) -> NDArray[np.float32]:

@@ -72,13 +72,13 @@ def _carry_over(signal: Any, width: int, done: int, keep: int) -> None:
 
 
 @part
-def pair_at(signal: Any, k: int) -> Any:
+def pair_at(signal: Any, k: int | np.uint64) -> Any:
     """Sample `k` of a signal that holds pairs."""
     at = np.uint64(2) * np.uint64(k)
     return signal[at], signal[at + np.uint64(1)]
 
 
 @part
-def put_pair(signal: Any, k: int, pair: Any) -> None:
+def put_pair(signal: Any, k: int | np.uint64, pair: Any) -> None:
     at = np.uint64(2) * np.uint64(k)
     signal[at], signal[at + np.uint64(1)] = pair

@@ -19,7 +19,8 @@ class WorldBoard:
     def __init__(self, settings: SimSettings, catch_up: Callable[[], None]) -> None:
         self._catch_up = catch_up
         self._running = False
-        self._hdl = HdlBoard(settings.clocks_per_sample) if settings.board == "hdl" else None
+        # The idle clocks between samples change nothing, so the Verilog is run without them.
+        self._hdl = HdlBoard() if settings.board == "hdl" else None
         emulator, stopped = FastBoard(), FastBoard()
         self._registers = self._hdl or emulator
         setpoints = np.zeros((3, BLOCK), np.int32)

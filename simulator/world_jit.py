@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.core.types import UniTuple
 from numba.extending import intrinsic
 
 from firmware.jit import SOURCE_DIGEST
@@ -59,10 +58,10 @@ def fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     """
     if len({getattr(kind, "dtype", kind) for kind in (a, b, c)}) != 1:
         return None
-    result = next((kind for kind in (a, b, c) if isinstance(kind, UniTuple)), a)
+    result = next((kind for kind in (a, b, c) if isinstance(kind, numba.types.UniTuple)), a)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        paired = isinstance(result, UniTuple)
+        paired = isinstance(result, numba.types.UniTuple)
         values = [_to_vector(builder, value) for value in arguments] if paired else arguments
         kind = values[0].type
         name = f"llvm.fmuladd.{'v2' if paired else ''}f{getattr(result, 'dtype', result).bitwidth}"
@@ -76,7 +75,7 @@ def fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
 @intrinsic
 def to_int16(typing_context: Any, counts: Any) -> Any:
     """What a 16-bit converter makes of a float32, or of a pair: the nearest code, clipped."""
-    paired = isinstance(counts, UniTuple)
+    paired = isinstance(counts, numba.types.UniTuple)
     if getattr(counts, "dtype", counts) != numba.float32:
         return None
 
@@ -93,7 +92,19 @@ def to_int16(typing_context: Any, counts: Any) -> Any:
         codes = builder.trunc(bits, like(ir.IntType(16)))
         return _to_pair(builder, codes) if paired else codes
 
-    return (UniTuple(numba.int16, 2) if paired else numba.int16)(counts), emit
+    return (numba.types.UniTuple(numba.int16, 2) if paired else numba.int16)(counts), emit
+
+
+@intrinsic
+def nearest(typing_context: Any, value: Any) -> Any:
+    """The int64 nearest to a float32: `to_int16` without its clipping, in one instruction."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(64), [ir.FloatType()])
+        function = builder.module.declare_intrinsic("llvm.llrint.i64.f32", (), kind)
+        return builder.call(function, arguments)
+
+    return numba.int64(numba.float32), emit
 
 
 def _to_vector(builder: Any, value: Any) -> Any:

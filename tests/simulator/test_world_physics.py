@@ -119,6 +119,7 @@ def test_the_monitor_switches_one_delay_after_x_crosses(delay_us, board_rate_hz,
     )
     world.kick(30)
     close_loop(world, x1=0.1)  # shallow, or the delay would soon stop the swing
+    world.advance(1e-3)
     capture = take(world, 0.2, daq_rate_hz)
     x, monitor = measured_x(capture, world.truth()), volts(capture)[2]
 
@@ -215,7 +216,7 @@ def test_the_board_and_the_daq_see_the_same_noise():
         assert capture.data[:2, -1] / 2 == pytest.approx(live, abs=0.75)  # the noise is 5 counts
 
 
-def test_light_scales_the_ellipse_about_its_centre_and_clips_the_daq():
+def test_light_scales_the_ellipse_about_its_centre_and_clips_the_converters():
     world = biased_world(bias_v=0, phase_rad=0, i_offset_v=0.3)
     world.light = 0
     dark = volts(take(world, 0.01))[0]
@@ -223,8 +224,9 @@ def test_light_scales_the_ellipse_about_its_centre_and_clips_the_daq():
     assert dark.std() == pytest.approx(4 * 4 * np.pi / 633 * 0.02, rel=0.03)
     world.light = 3
     world.board.running = True
+    world.board.write("gain_i", 1 << 15)
     assert (take(world, 0.001).data[0] == 32767).all()
-    assert world.board.read("live_i") == 32767
+    assert (world.board.read("live_i"), world.board.read("live_x")) == (32767, 32767 // 2)
 
 
 def test_the_rough_rig_drifts_enough_in_a_run_to_matter():
