@@ -1,0 +1,162 @@
+"""Opens the window, and sees to it that the rig is safe however the window ends."""
+
+import gc
+import os
+import sys
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from types import TracebackType
+from typing import Any
+
+from PyQt6.QtCore import QSettings, QtMsgType, qInstallMessageHandler
+from PyQt6.QtWidgets import QApplication
+
+import protocols
+from labctl import signals
+from labctl.errors import InputError, RunError, translated_errors
+from labctl.gui import style
+from labctl.gui.engine.jobs import RigChoice, adopt_calibration
+from labctl.gui.preferences import Preferences, read_preferences, write_preferences
+from labctl.gui.protocol_panel import DEFAULT_PROTOCOL
+from labctl.gui.session import Session
+from labctl.gui.window import Window
+from labctl.rig.assembly import checked_seed
+from labctl.rig.config import preset_names, split_settings
+from labctl.runs.plan import MAX_SHOTS, RUNS_FOLDER
+from labctl.runs.replay import is_run
+
+# Python's 5 ms is paid each time the window wants the interpreter back from the worker.
+_SWITCH_INTERVAL_S = 0.0005
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `labctl gui`. What is left out is as it was last time."""
+
+    target: str | None = None
+    rig: str | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    seed: int | None = None
+    shots: int | None = None
+    runs: str | None = None
+    calibration: str | None = None
+
+
+def main(request: Request, cannot_start: str) -> None:
+    """`cannot_start` is the advice to print if Qt finds no way to draw."""
+    app = start_qt(cannot_start)
+    with running(request, QSettings("labctl", "gui")) as window:
+        window.closed.connect(lambda: app.exit(0))
+        window.show()
+        app.exec()
+    if problem := window.session.worker.left_unsafe:
+        raise RunError(problem)
+
+
+def start_qt(cannot_start: str = "") -> QApplication:
+    said: list[str] = []
+
+    def listen(kind: QtMsgType, context: object, message: str | None) -> None:
+        if kind != QtMsgType.QtFatalMsg:
+            said.append(message or "")
+            return
+        # Qt aborts as soon as this returns. No device has been opened yet.
+        print(f"labctl: {cannot_start}\nQt said: {' '.join(said[:2])}", file=sys.stderr, flush=True)
+        os._exit(1)
+
+    earlier = qInstallMessageHandler(listen)
+    app = QApplication(["labctl"])
+    qInstallMessageHandler(earlier)
+    style.apply(app)
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    # Otherwise each full collection walks all of Numba and SciPy, and stalls the window.
+    gc.freeze()
+    return app
+
+
+@contextmanager
+def running(request: Request, store: QSettings) -> Iterator[Window]:
+    """A window whose rig is safe and released by the end of the block."""
+    preferences = read_preferences(store)
+    choice = _apply(request, preferences)
+    known = adopt_calibration(request.calibration, choice.load()) if request.calibration else None
+    folder = Path(request.runs or preferences.runs_folder or RUNS_FOLDER).absolute()
+    session = Session(choice, folder)
+    # Signals reach only this thread, which the window's timer keeps returning to Python.
+    with signals.deferred(session.worker.quit), _safe_on_exceptions(session):
+        try:
+            session.bulletin.calibration = known
+            window = Window(session, preferences)
+            if request.target and is_run(request.target):
+                window.open_run(Path(request.target))
+            yield window
+        finally:
+            session.close()
+        window.close()
+        write_preferences(store, preferences)
+
+
+def _apply(request: Request, preferences: Preferences) -> RigChoice:
+    """Lay the command line over what was remembered, and refuse what is bad in it."""
+    parameters, dotted = split_settings(request.settings)
+    if request.target and not is_run(request.target):
+        builtin = request.target in protocols.builtin_names()
+        preferences.protocol = request.target if builtin else str(Path(request.target).absolute())
+        preferences.parameters = {}
+        _check_parameters(request.target, parameters)
+    else:
+        last = preferences.protocol
+        if not (last in protocols.builtin_names() or Path(last).is_file()):
+            preferences.protocol, preferences.parameters = DEFAULT_PROTOCOL, {}
+        if parameters:
+            _check_parameters(preferences.protocol, parameters)
+    preferences.parameters = _merged(preferences.parameters, parameters)
+    if request.shots is not None:
+        if not 1 <= request.shots <= MAX_SHOTS:
+            raise InputError(f"shots must be from 1 to {MAX_SHOTS:,}, not {request.shots}")
+        preferences.shots = request.shots
+
+    file = None if request.rig == "simulated" else request.rig
+    if file is not None and file not in preset_names():
+        file = str(Path(file).absolute())
+    choice = RigChoice(file, dotted, None if request.seed is None else checked_seed(request.seed))
+    remembered = preferences.run_settings.get(file or "simulated", {})
+    with suppress(InputError):  # if it is the command line that is bad, the session says so
+        (fuller := replace(choice, settings=_merged(remembered, dotted))).load()
+        return fuller
+    return choice
+
+
+def _check_parameters(source: str, parameters: Mapping[str, Any]) -> None:
+    with translated_errors():
+        protocols.validate(protocols.load(source).Parameters, parameters)
+
+
+def _merged(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
+    given = {key.casefold() for key in later}
+    return {k: v for k, v in earlier.items() if k.casefold() not in given} | dict(later)
+
+
+@contextmanager
+def _safe_on_exceptions(session: Session) -> Iterator[None]:
+    """With no hook of ours, PyQt aborts on an exception in a slot, and the bias stays up."""
+    last = ""
+
+    def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        nonlocal last
+        text = f"An error in the window: {kind.__name__}: {error}. The rig is being made safe."
+        # One that recurs at every tick is told once, unless there is something new to stop.
+        if text != last or session.worker.stoppable:
+            last = text
+            session.bulletin.announce("fault", text)
+            session.make_safe()
+            traceback.print_exception(kind, error, trace)
+
+    earlier, sys.excepthook = sys.excepthook, hook
+    try:
+        yield
+    finally:
+        sys.excepthook = earlier

@@ -1,0 +1,1 @@
+"""The half of the GUI that touches the rig. It imports no Qt and never waits for the window."""

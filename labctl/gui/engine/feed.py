@@ -1,0 +1,92 @@
+"""Listens to the sequencer, and posts what the window shows of a run."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+
+from labctl.analysis.results import Results
+from labctl.gui.engine.bulletin import Bulletin, Frame, Notice, Status
+from labctl.rig.interlocks import Readings
+from labctl.sequencer import Listener, Progress, State
+from labctl.wording import describe_protocol
+
+FRAME_GAP_S = 0.15
+"""A copy of the results costs about as much as simulating a shot, and no eye needs more."""
+_SHOTS_TIMED = 30
+_ENDS = (State.COMPLETE, State.STOPPED, State.FAILED)
+
+
+class Feed(Listener):
+    """`between_shots` is called after each shot, and returns whether the pace has changed."""
+
+    def __init__(self, bulletin: Bulletin, between_shots: Callable[[], bool]) -> None:
+        self._bulletin, self._between_shots = bulletin, between_shots
+        self._unposted: Progress | None = None
+        self._posted_s = 0.0
+        self._times_s: deque[float] = deque(maxlen=_SHOTS_TIMED)
+        self._held: Notice | None = None
+
+    def state(self, state: State, reason: str) -> None:
+        bulletin = self._bulletin
+        self._post()  # no further shot may come, so what is on show must be exact
+        self._times_s.clear()
+        if state not in _ENDS:  # the worker posts these, once it has seen to the rig
+            bulletin.status = replace(bulletin.status, state=state, left_s=None)
+        if bulletin.notice is self._held:
+            bulletin.notice = None
+        if state is State.HELD:
+            bulletin.announce(
+                "warning",
+                f"Paused by an interlock: {reason}. The drive is off. The run goes on by itself "
+                "once all is well.",
+            )
+            self._held = bulletin.notice
+        elif state is State.PAUSED:
+            bulletin.log("Paused. The drive is off and the bias stays up.")
+        elif state is State.RUNNING and reason:
+            bulletin.log(f"Going on: {reason}.")
+
+    def note(self, kind: str, message: str) -> None:
+        self._bulletin.log(f"Warning: {message}" if kind == "warning" else message)
+
+    def began(self, results: Results) -> None:
+        self._bulletin.log(f"Taking {describe_protocol(results.protocol)} in {results.directory}")
+        self._bulletin.frame = Frame(results)
+        self._bulletin.update_gauges(connected=True, safe=False, bias_v=results.calibration.bias_v)
+        self._count(results.shots, results.shots_requested)
+
+    def held(self, readings: Readings) -> None:
+        self._read(readings)
+        self._between_shots()
+
+    def shot(self, progress: Progress) -> None:
+        self._unposted = progress
+        if time.monotonic() - self._posted_s >= FRAME_GAP_S:
+            self._post()
+        if self._between_shots():
+            self._times_s.clear()
+        self._times_s.append(time.monotonic())
+        self._read(progress.readings)
+        self._count(progress.shots, progress.shots_requested)
+
+    def _post(self) -> None:
+        if progress := self._unposted:
+            results = progress.results()
+            self._bulletin.frame = Frame(results, progress.trajectory, progress.record_ended_s)
+            self._unposted, self._posted_s = None, time.monotonic()
+
+    def _count(self, shots: int, requested: int) -> None:
+        times_s, left_s = self._times_s, None
+        if len(times_s) > 1:
+            left_s = (requested - shots) * (times_s[-1] - times_s[0]) / (len(times_s) - 1)
+        detail = f"{shots} of {requested} shots"
+        self._bulletin.status = Status(State.RUNNING, detail, shots / requested, left_s)
+
+    def _read(self, readings: Readings) -> None:
+        self._bulletin.update_gauges(
+            bias_v=readings.bias_v,
+            pressure_mbar=readings.pressure_mbar,
+            light=readings.light,
+            problems=readings.problems,
+        )

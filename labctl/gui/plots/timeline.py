@@ -1,0 +1,245 @@
+"""A run against time: P(x,t), <K>(t) and the latest shot."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt6.QtCore import QRectF
+
+from labctl.analysis.curves import Curves
+from labctl.analysis.signals import Floats
+from labctl.gui import style
+from labctl.gui.engine.bulletin import Frame
+from labctl.gui.plots.base import Plot, Table, faint, key
+from labctl.gui.plots.detail import Bins, line_in_view
+from labctl.gui.plots.overlay import Overlay
+from labctl.gui.plots.time_axis import TimeFigure
+from labctl.theory import Prediction
+
+COLOUR_MAP = "viridis"
+_TOP_DENSITY = 0.4
+"""The peak of one well in equilibrium, 1/sqrt(2 pi)."""
+_LOG_DENSITIES = (-4.0, 0.0)
+_LEAST_KT = 0.2
+_MARGIN_SIGMA0 = 4.0
+_CLOSE_UP = 10
+"""Points to a pixel."""
+_ONE_TWO_FIVE = [m * 10.0**e for e in range(-1, 6) for m in (1, 2, 5)]
+
+
+class Timeline(TimeFigure):
+    def __init__(self) -> None:
+        super().__init__("Curves against time")
+        self.frame: Frame | None = None
+        self.prediction: Prediction | None = None
+        self.log_density, self.log_kinetic = False, True
+        self._overlays: list[tuple[Overlay, Any]] = []
+
+        self.density_plot = self.stack("P(x,t)", "x (σ0)", 10)
+        self.density_plot.set_legend("with the well centres in white")
+        self.density_plot.table = self._density_table
+        colours = pg.colormap.get(COLOUR_MAP)
+        self.image = pg.ImageItem(axisOrder="col-major")
+        self.image.setLookupTable(colours.getLookupTable(nPts=256))
+        self.density_plot.addItem(self.image)
+        self.density_plot.vb.setBackgroundColor(colours.map(0.0, "qcolor"))
+        self.wells = [self.density_plot.line(style.WELLS) for _ in range(2)]
+        self._scale = self._colour_scale(colours)
+
+        plot = self.kinetic_plot = self.stack("⟨K⟩(t)", "⟨K⟩ (kT)", 10)
+        plot.table = self._kinetic_table
+        self.kinetic_errors = plot.line(faint(style.BLUE, 0.25), connect="pairs")
+        self.kinetic_all = plot.line(style.GREY)
+        self.model = plot.line(style.MODEL)
+        self.kinetic = plot.line(style.BLUE)
+        self.equipartition, self.barrier = plot.level("kT/2"), plot.level("barrier")
+
+        plot = self.shot_plot = self.stack("Latest shot", "x (σ0)", 11)
+        plot.table = self._shot_table
+        plot.set_legend(
+            key(("━", style.BLUE, "x"), ("━", style.GREEN, "x0"), ("━", style.ORANGE, "±x1"))
+        )
+        self.x0 = plot.line(style.GREEN)
+        self.x1 = [plot.line(style.ORANGE) for _ in range(2)]
+        self.trajectory = plot.line(style.BLUE)
+
+    def _colour_scale(self, colours: Any) -> Plot:
+        scale = Plot(" ", "", "P (1/σ0)")
+        scale.setMouseEnabled(x=False, y=False)
+        scale.getAxis("bottom").setStyle(showValues=False, tickLength=0)
+        scale.getAxis("bottom").setHeight(5)
+        scale.getAxis("left").setWidth(46)
+        scale.setFixedWidth(60)
+        strip = pg.ImageItem(np.linspace(0, 1, 256)[None, :], axisOrder="col-major")
+        strip.setLookupTable(colours.getLookupTable(nPts=256))
+        strip.setRect(QRectF(0, 0, 1, 1))
+        scale.addItem(strip)
+        scale.setRange(xRange=(0, 1), yRange=(0, 1), padding=0)
+        self.addItem(scale, 0, 1)
+        return scale
+
+    def show_frame(self, frame: Frame) -> None:
+        self.frame = frame
+        if frame.results.protocol is not self.protocol:
+            self.set_protocol(frame.results.protocol)
+        self.redraw()
+
+    def set_overlays(self, overlays: Sequence[Overlay]) -> None:
+        for _, curve in self._overlays:
+            self.kinetic_plot.removeItem(curve)
+        self._overlays = [
+            (overlay, self.kinetic_plot.line(colour))
+            for overlay, colour in zip(overlays, style.OVERLAYS, strict=False)
+        ]
+        self.make_room(max((overlay.t_ms[-1] for overlay in overlays), default=0.0))
+        self.zoom(0)
+        self.redraw()
+
+    def redraw(self) -> None:
+        if self.frame is None:
+            return
+        curves = self.frame.results.curves
+        bins = Bins.in_view(curves.t_ms, *self.view)
+        # Far out the controls crowd together, and must not hide the data.
+        close_up = bins.size <= _CLOSE_UP
+        for curve in (*self.wells, *self.x1, self.x0):
+            curve.setOpacity(1.0 if close_up else 0.45)
+        for curve in (*self.wells, *self.x1, self.model, self.kinetic, self.kinetic_all):
+            curve.opts["antialias"] = close_up
+        self.trajectory.opts["antialias"] = bins.size <= 2
+        reach = self._draw_density(curves, bins)
+        self._draw_kinetic(curves, bins)
+        self._draw_shot(self.frame, bins, reach)
+
+    def _draw_density(self, curves: Curves, bins: Bins) -> float:
+        """Returns how far out x must be shown."""
+        assert self.protocol
+        width = float(curves.x[1] - curves.x[0])
+        density = bins.mean(curves.counts).astype(np.float32)
+        density /= np.float32(max(curves.shots, 1) * width)
+        # A lever that runs away must stay in the picture, but a stray shot need not.
+        visited = np.abs(curves.x[density.mean(axis=0) > 1e-3])
+        wells = max(float(np.abs(self.protocol.x1).max()), abs(self.protocol.rest_x1))
+        reach = max(wells + _MARGIN_SIGMA0, math.ceil(visited.max(initial=0)))
+
+        if self.log_density:
+            shown = np.log10(np.maximum(density, np.float32(1e-9)))
+            self.image.setImage(shown, levels=_LOG_DENSITIES)
+            ticks = [(0.0, "10⁻⁴"), (0.25, "10⁻³"), (0.5, "0.01"), (0.75, "0.1"), (1.0, "1")]
+        else:
+            self.image.setImage(density, levels=(0, _TOP_DENSITY))
+            ticks = [(k / 4, f"{k / 4 * _TOP_DENSITY:.1f}") for k in range(5)]
+        self._scale.getAxis("left").setTicks([ticks])
+        t_ms = curves.t_ms
+        step_ms = (t_ms[-1] - t_ms[0]) / (t_ms.size - 1) if t_ms.size > 1 else 2 * t_ms[0]
+        left, bottom = t_ms[bins.start] - step_ms / 2, curves.x[0] - width / 2
+        self.image.setRect(
+            QRectF(left, bottom, len(density) * bins.size * step_ms, width * curves.x.size)
+        )
+        self.density_plot.setYRange(-reach, reach, padding=0)
+
+        t_ms, x1 = self.control("x1")
+        for curve, sign in zip(self.wells, (1, -1), strict=True):
+            curve.setData(t_ms, sign * x1)
+        return reach
+
+    def _draw_kinetic(self, curves: Curves, bins: Bins) -> None:
+        assert self.protocol
+        t_ms = bins.mean(curves.t_ms)
+        every, surviving = bins.mean(curves.kinetic_kT), bins.mean(curves.kinetic_surviving_kT)
+        errors = bins.mean(curves.kinetic_surviving_kT_se)
+        self.kinetic_all.setData(t_ms, self._height(every))
+        self.kinetic.setData(t_ms, self._height(surviving))
+        known = np.isfinite(errors)
+        ends = surviving[known, None] + errors[known, None] * [-1, 1]
+        self.kinetic_errors.setData(np.repeat(t_ms[known], 2), self._height(ends.ravel()))
+
+        legend = [("━", style.BLUE, "surviving shots"), ("━", style.GREY, "all shots")]
+        self.model.setVisible(self.prediction is not None)
+        if self.prediction:
+            times, values = line_in_view(
+                self.prediction.t_ms, self.prediction.kinetic_kT, *self.view
+            )
+            self.model.setData(times, self._height(values))
+            legend.append(("━", style.MODEL, "RE model"))
+        self.kinetic_plot.set_legend(key(*legend))
+        drawn = [every, surviving]
+        for overlay, curve in self._overlays:
+            own = Bins.in_view(overlay.t_ms, *self.view)
+            drawn.append(own.mean(overlay.kinetic_kT))
+            curve.setData(own.mean(overlay.t_ms), self._height(drawn[-1]))
+        self._scale_kinetic(float(np.fmax.reduce(np.concatenate(drawn), initial=1.0)))
+
+    def _scale_kinetic(self, highest_kT: float) -> None:
+        assert self.protocol
+        barrier_kT = max(self.protocol.rest_x1 - abs(self.protocol.rest_x0), 0) ** 2 / 2
+        self.equipartition.setValue(float(self._height(0.5)))
+        self.barrier.setValue(float(self._height(barrier_kT)))
+        self.barrier.setVisible(barrier_kT > _LEAST_KT)
+        axis = self.kinetic_plot.getAxis("left")
+        if self.log_kinetic:
+            highest_kT = max(highest_kT, barrier_kT) * 1.1
+        # In steps, so that the axis stands still while the mean settles.
+        top = next((mark for mark in _ONE_TWO_FIVE if mark >= highest_kT), _ONE_TWO_FIVE[-1])
+        if self.log_kinetic:
+            marks = _ONE_TWO_FIVE if top <= 50 else _ONE_TWO_FIVE[::3]
+            axis.setTicks([[(math.log10(mark), f"{mark:g}") for mark in marks]])
+            self.kinetic_plot.setYRange(math.log10(_LEAST_KT), math.log10(top), padding=0.03)
+        else:
+            axis.setTicks(None)
+            self.kinetic_plot.setYRange(0, top, padding=0.03)
+
+    def _height(self, kinetic_kT: Floats | float) -> Floats:
+        """On the logarithmic axis, what is too small to show falls off the bottom."""
+        values = np.asarray(kinetic_kT)
+        return np.log10(np.maximum(values, _LEAST_KT / 10)) if self.log_kinetic else values
+
+    def _draw_shot(self, frame: Frame, bins: Bins, reach: float) -> None:
+        if frame.trajectory is None:
+            self.trajectory.setData([], [])
+        else:
+            t_ms, x = bins.outline(frame.results.curves.t_ms, frame.trajectory.x)
+            self.trajectory.setData(t_ms, x)
+            reach = max(reach, math.ceil(np.abs(x).max(initial=0)))
+        self.x0.setData(*self.control("x0"))
+        t_ms, x1 = self.control("x1")
+        for curve, sign in zip(self.x1, (1, -1), strict=True):
+            curve.setData(t_ms, sign * x1)
+        self.shot_plot.setYRange(-reach, reach, padding=0)
+
+    def _density_table(self) -> Table:
+        if self.frame is None:
+            return {}
+        curves = self.frame.results.curves
+        columns = zip(curves.x, curves.density.T, strict=True)
+        return {"t (ms)": curves.t_ms} | {f"P at {x:.6g} sigma0 (1/sigma0)": p for x, p in columns}
+
+    def _kinetic_table(self) -> Table:
+        if self.frame is None:
+            return {}
+        curves = self.frame.results.curves
+        table = {
+            "t (ms)": curves.t_ms,
+            "K of all shots (kT)": curves.kinetic_kT,
+            "standard error of K of all shots (kT)": curves.kinetic_kT_se,
+            "K of surviving shots (kT)": curves.kinetic_surviving_kT,
+            "standard error of K of surviving shots (kT)": curves.kinetic_surviving_kT_se,
+        }
+        if model := self.prediction:
+            table["K in the RE model (kT)"] = np.interp(curves.t_ms, model.t_ms, model.kinetic_kT)
+        return table
+
+    def _shot_table(self) -> Table:
+        if self.frame is None or self.frame.trajectory is None:
+            return {}
+        t_ms, shot = self.frame.results.curves.t_ms, self.frame.trajectory
+        x0, x1, _ = self.frame.results.protocol.at(t_ms * 1e-3)
+        return {
+            "t (ms)": t_ms,
+            "x (sigma0)": shot.x,
+            "v (sigma0 omega0)": shot.v,
+            "x0 (sigma0)": x0,
+            "x1 (sigma0)": x1,
+        }

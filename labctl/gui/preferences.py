@@ -1,0 +1,47 @@
+"""What the window remembers from one launch to the next."""
+
+import json
+from typing import Any
+
+from pydantic import BaseModel, Field, ValidationError
+from PyQt6.QtCore import QByteArray, QSettings
+
+from labctl.gui.protocol_panel import DEFAULT_PROTOCOL
+from labctl.runs.plan import DEFAULT_SHOTS, MAX_SHOTS
+
+# A later format takes another key, so that each version of labctl keeps what it understands.
+_KEY = "preferences-1"
+
+
+class Preferences(BaseModel):
+    """Never the rig: a real one is opened only when it is asked for."""
+
+    protocol: str = DEFAULT_PROTOCOL
+    parameters: dict[str, Any] = {}
+    shots: int = Field(DEFAULT_SHOTS, ge=1, le=MAX_SHOTS)
+    runs_folder: str | None = None
+    """None until the user chooses one."""
+    run_settings: dict[str, dict[str, Any]] = {}
+    """By rig file, its keys of loop, analysis and run. The bias and faults start afresh."""
+    full_speed: bool = False
+    options: dict[str, bool] = {"model": True, "log_density": False, "log_kinetic": True}
+    layout: dict[str, str] = {}
+
+    def saved_layout(self, name: str) -> QByteArray:
+        return QByteArray.fromHex(self.layout.get(name, "").encode())
+
+    def save_layout(self, name: str, state: QByteArray) -> None:
+        self.layout[name] = state.data().hex()
+
+
+def read_preferences(store: QSettings) -> Preferences:
+    """Damaged preferences are not worth stopping for."""
+    try:
+        return Preferences.model_validate_json(str(store.value(_KEY, "{}")))
+    except ValidationError:
+        return Preferences()
+
+
+def write_preferences(store: QSettings, preferences: Preferences) -> None:
+    store.setValue(_KEY, json.dumps(preferences.model_dump()))
+    store.sync()

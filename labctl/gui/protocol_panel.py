@@ -1,0 +1,186 @@
+"""The next run: its protocol, parameters and size, checked as they are typed."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, get_args
+
+from PyQt6.QtCore import QTimer, pyqtSignal
+from PyQt6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QSpinBox, QWidget
+
+import protocols
+from labctl.errors import InputError
+from labctl.gui import dialogs
+from labctl.gui.engine.bulletin import sentence
+from labctl.gui.engine.jobs import plan_job
+from labctl.gui.forms import Form, as_text
+from labctl.gui.session import Session
+from labctl.gui.widgets import STRETCH, Text, button, column, row, set_tip
+from labctl.runs.plan import DEFAULT_SHOTS, MAX_SHOTS, Job, Plan
+from labctl.runs.schema import Keep
+from labctl.storage.space import format_bytes
+from labctl.wording import format_duration
+
+DEFAULT_PROTOCOL = "repeated-erasure"
+_TYPING_MS = 120
+_COMPENSATE = "loop.compensate_delay"
+
+
+class ProtocolPanel(QWidget):
+    planned = pyqtSignal(object, arguments=["plan"])
+    """The plan of what is in the form, or None if it is refused."""
+    edited = pyqtSignal(arguments=[])
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.source = DEFAULT_PROTOCOL
+        self.recipe: protocols.Recipe | None = None
+        self.form: Form | None = None
+        self.refused = False
+        self._unplaced: Mapping[str, Any] = {}
+        self._typing = QTimer(self)
+        self._typing.setSingleShot(True)
+        self._typing.timeout.connect(self.check)
+
+        self.choice = QComboBox()
+        self.choice.setSizeAdjustPolicy(
+            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
+        for name in protocols.builtin_names():
+            self.choice.addItem(name, name)
+        self.choice.activated.connect(lambda: self._chosen(self.choice.currentData()))
+        self.about = Text(tone="muted", wrap=True)
+        self.shots = QSpinBox()
+        self.shots.setRange(1, MAX_SHOTS)
+        self.shots.setValue(DEFAULT_SHOTS)
+        self.shots.setButtonSymbols(QSpinBox.ButtonSymbols.NoButtons)
+        self.shots.valueChanged.connect(lambda: self._typing.start(_TYPING_MS))
+        self.keep = QComboBox()
+        self.keep.addItems(get_args(Keep))
+        set_tip(self.keep, "What is stored of each shot: every sample, step means, or its figures")
+        self.keep.activated.connect(self.check)
+        self.compensate = QCheckBox("Compensate the loop's delay")
+        set_tip(self.compensate, "Cancels the false cooling that a late switch causes")
+        self.compensate.clicked.connect(self._compensate)
+        self.changed = Text(tone="muted", wrap=True)
+        self.needs = Text(wrap=True)
+        self.problem = Text(wrap=True)
+
+        size = QGridLayout()
+        size.setVerticalSpacing(2)
+        for place, (name, widget) in enumerate((("Shots", self.shots), ("Keep", self.keep))):
+            size.addWidget(Text(name), 0, 2 * place)
+            size.addWidget(widget, 0, 2 * place + 1)
+        chooser = row(self.choice, button("Open…", self.ask_file, "A TOML protocol or a table"))
+        chooser.setStretch(0, 1)
+        self._form_place = column()
+        parts = (self.about, self._form_place, self.compensate, self.changed, size)
+        self.setLayout(
+            column(Text("Protocol", "heading"), chooser, *parts, self.needs, self.problem, STRETCH)
+        )
+        self.show_rig()
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {**self._unplaced, **(self.form.values() if self.form else {})}
+
+    @property
+    def settled(self) -> bool:
+        return not self._typing.isActive()
+
+    @property
+    def _usual_keep(self) -> str:
+        return "decimated" if self._session.config.simulated else "raw"
+
+    def job(self) -> Job:
+        choice, keep = self._session.choice, get_args(Keep)[self.keep.currentIndex()]
+        settings = {**self.parameters, **choice.settings}
+        if keep == self._usual_keep:
+            keep = None  # so that a queue rehearsed in simulation keeps raw records on hardware
+        return Job(self.source, self.shots.value(), settings, choice.file, choice.seed, keep=keep)
+
+    def ask_file(self) -> None:
+        kinds = "Protocols and tables (*.toml *.csv *.tsv *.txt *.dat);;All files (*)"
+        dialogs.ask_file(self, "Open a protocol", kinds, lambda path: self._chosen(str(path)))
+
+    def open(self, source: str, values: Mapping[str, Any] | None = None) -> None:
+        self.source, self._unplaced, self.refused = source, values or {}, False
+        if self.choice.findData(source) < 0:
+            self.choice.addItem(Path(source).name, source)
+        self.choice.setCurrentIndex(self.choice.findData(source))
+        set_tip(self.choice, source)
+        self.recipe = None
+        if self.form:
+            self.form.hide()
+            self.form.deleteLater()
+        self.form = None
+        self.about.say("")
+        self.problem.say("")
+        self.needs.say("Reading…")
+        self._session.errands.send("plan", lambda: protocols.load(source), self._fill, self._refuse)
+
+    def show_rig(self, new: bool = True) -> None:
+        """After a change of the rig's settings or, if `new`, of the rig itself."""
+        config, settings = self._session.config, self._session.choice.settings
+        if new:
+            self.keep.setCurrentText(self._usual_keep)
+        self.compensate.setChecked(config.loop.compensate_delay)
+        others = [f"{k}={as_text(v)}" for k, v in settings.items() if k.casefold() != _COMPENSATE]
+        self.changed.say(f"With {', '.join(others)}" if others else "")
+        self.check()
+
+    def check(self) -> None:
+        self._typing.stop()
+        if self.form:
+            job, session = self.job(), self._session
+            known, folder = session.bulletin.calibration, session.worker.runs_folder
+            session.errands.send(
+                "plan", lambda: plan_job(job, known, folder), self._accept, self._refuse
+            )
+
+    def _chosen(self, source: str) -> None:
+        self.open(source)
+        self.edited.emit()
+
+    def _fill(self, recipe: protocols.Recipe) -> None:
+        self.recipe, self.form = recipe, Form(recipe.Parameters)
+        self.form.set_values(self._unplaced)
+        self._unplaced = {}
+        self.form.edited.connect(lambda: self._typing.start(_TYPING_MS))
+        self.form.edited.connect(self.edited)
+        self._form_place.addWidget(self.form)
+        self.about.say(recipe.description)
+        previous: QWidget = self.choice
+        for editor in self.form.editors.values():
+            self.setTabOrder(previous, editor)
+            previous = editor
+        self.check()
+
+    def _compensate(self, on: bool) -> None:
+        choice = self._session.choice
+        settings = {k: v for k, v in choice.settings.items() if k.casefold() != _COMPENSATE}
+        try:
+            self._session.choose(replace(choice, settings=settings | {_COMPENSATE: on}))
+        except InputError as error:  # the rig file has been spoiled since it was read
+            self._session.refuse(str(error))
+        self.show_rig(new=False)
+
+    def _accept(self, plan: Plan) -> None:
+        assert self.form
+        self.refused = False
+        self.form.complain("")
+        self.problem.say("\n".join(plan.warnings), "warning")
+        self.needs.say(
+            f"The protocol lasts {format_duration(plan.protocol.duration_s)}. The run needs "
+            f"{format_duration(plan.rig_time_s)} and {format_bytes(plan.disk_bytes)} of disk."
+        )
+        self.planned.emit(plan)
+
+    def _refuse(self, message: str) -> None:
+        self.refused = True
+        if self.form and self.recipe:
+            message = self.form.complain(message).removeprefix(f"{self.recipe.name}: ")
+        self.needs.say("")
+        self.problem.say(sentence(message), "fault")
+        self.planned.emit(None)

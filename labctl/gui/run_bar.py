@@ -1,0 +1,122 @@
+"""The strip that is always in view: which rig, the buttons that steer it, and how far it is."""
+
+from collections.abc import Callable
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QCheckBox, QFrame, QProgressBar, QSizePolicy, QWidget
+
+from labctl.gui.engine.bulletin import Notice
+from labctl.gui.engine.worker import Activity
+from labctl.gui.session import Session
+from labctl.gui.widgets import Line, Text, button, column, row, set_tip, set_tone
+from labctl.sequencer import State
+from labctl.wording import format_duration
+
+_STEPS = 1000
+_MOST_NOTICE_CHARACTERS = 600
+_WORDS = {
+    State.IDLE: "Ready",
+    State.HELD: "Paused by an interlock",
+    State.SECURING: "Making the rig safe",
+}
+_TONES = {State.HELD: "warning", State.FAILED: "fault", State.COMPLETE: "good"}
+
+
+class RunBar(QWidget):
+    def __init__(self, session: Session, start: Callable[[], object]) -> None:
+        super().__init__()
+        self._session = session
+        worker = session.worker
+        self.badge = Text()
+        self.badge.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.badge.setMinimumWidth(self.fontMetrics().horizontalAdvance("SIMULATED RIG") + 44)
+        self.start = button("Start", start, "Take a run of the protocol below (F5)", "primary")
+        self.start.setShortcut("F5")
+        self.pause = button(
+            "Pause", lambda: worker.pause(not worker.pausing), "Takes effect between shots"
+        )
+        self.pause.setMinimumWidth(self.fontMetrics().horizontalAdvance("Resume") + 44)
+        self.stop = button("Stop", worker.stop, "Stop now, keep the shots and make the rig safe")
+        self.state, self.left = Line(), Text(tone="muted")
+        self.progress = QProgressBar()
+        self.progress.setRange(0, _STEPS)
+        self.progress.setTextVisible(False)
+        self.full_speed = QCheckBox("Full speed")
+        set_tip(self.full_speed, "Simulate as fast as possible, and not at a real rig's pace")
+        self.full_speed.toggled.connect(lambda on: setattr(worker, "full_speed", on))
+        self.safe = button(
+            "Make safe",
+            session.make_safe,
+            "Stop everything, zero the drive and ramp the bias off (F12)",
+            "danger",
+        )
+        self.safe.setShortcut("F12")
+
+        words = row(self.state, self.left)
+        words.setStretch(0, 1)
+        middle = column(words, self.progress, spacing=3)
+        middle.setContentsMargins(12, 0, 12, 0)
+        layout = row(
+            self.badge, self.start, self.pause, self.stop, middle, self.full_speed, self.safe
+        )
+        layout.setStretch(4, 1)
+        layout.insertSpacing(6, 10)
+        layout.insertSpacing(1, 10)
+        self.setLayout(layout)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+
+    def refresh(self, startable: bool) -> None:
+        session = self._session
+        status, activities = session.bulletin.status, session.worker.activities
+        simulated, pausing = session.config.simulated, session.worker.pausing
+        self.badge.say(*(("SIMULATED RIG", "simulated") if simulated else ("REAL RIG", "real")))
+        self.full_speed.setVisible(simulated)
+        self.start.setEnabled(startable and not session.busy)
+        self.pause.setEnabled(Activity.RUN in activities)
+        self.pause.setText("Resume" if pausing else "Pause")
+        self.stop.setEnabled(session.worker.stoppable)
+
+        words = _WORDS.get(status.state, status.state.capitalize())
+        if status.state is State.RUNNING and activities[:1] == [Activity.ALIGN]:
+            words = "Aligning"
+        elif status.state is State.RUNNING and pausing:
+            words = "Pausing after this shot"
+        # A stopped calibration has no count of shots to show.
+        detail = status.detail if activities or status.detail.endswith("shots") else ""
+        self.state.say(f"{words}: {detail}" if detail else words, _TONES.get(status.state, ""))
+        left_s = status.left_s
+        self.left.say(f"{format_duration(max(round(left_s), 1))} left" if left_s else "")
+        self.progress.setValue(round(status.done * _STEPS))
+
+
+class Banner(QFrame):
+    """Shows the latest notice until it is dismissed."""
+
+    def __init__(self, session: Session, resume: Callable[..., object]) -> None:
+        super().__init__()
+        self._session = session
+        self.notice: Notice | None = None
+        self.text = Text(wrap=True)
+        self.resume = button(
+            "Resume this run", lambda: resume(self.notice.resumable) if self.notice else None
+        )
+        self.dismiss = button("Dismiss", lambda: setattr(session.bulletin, "notice", None))
+        layout = row(self.text, self.resume, self.dismiss)
+        layout.setContentsMargins(10, 5, 5, 5)
+        layout.setStretch(0, 1)
+        self.setLayout(layout)
+        self.hide()
+
+    def refresh(self) -> None:
+        self.resume.setEnabled(not self._session.busy)
+        if (notice := self._session.bulletin.notice) is self.notice:
+            return
+        self.notice = notice
+        if notice:
+            text = " ".join(notice.text.splitlines())
+            if len(text) > _MOST_NOTICE_CHARACTERS:
+                text = f"{text[:_MOST_NOTICE_CHARACTERS]}… The rest is in the log."
+            self.text.say(text)
+            self.resume.setVisible(notice.resumable is not None)
+            set_tone(self, notice.level)
+        self.setVisible(notice is not None)

@@ -1,0 +1,49 @@
+"""What the parts of one window share."""
+
+from functools import lru_cache
+from pathlib import Path
+
+from labctl.gui.engine.jobs import KnownCalibration, RigChoice
+from labctl.gui.engine.worker import Activity, Worker
+from labctl.gui.errands import Errands
+
+
+class Session:
+    def __init__(self, choice: RigChoice, runs_folder: Path) -> None:
+        """Bad input is refused here, before the worker starts."""
+        self.choice, self.config = choice, choice.load()
+        self.worker = Worker(runs_folder)
+        self.bulletin = self.worker.bulletin
+        self.errands = Errands(self.refuse)
+        # Asked at every tick.
+        self._fits = lru_cache(1)(lambda known: known.fits(self.config))
+
+    @property
+    def busy(self) -> bool:
+        """Work may be asked for while the rig connects: it then simply comes next."""
+        return self.worker.quitting or any(
+            activity is not Activity.CONNECT for activity in self.worker.activities
+        )
+
+    @property
+    def calibration(self) -> KnownCalibration | None:
+        """The window's calibration, if it is for the rig as it is now set."""
+        known = self.bulletin.calibration
+        return known if known and self._fits(known) else None
+
+    def choose(self, choice: RigChoice) -> None:
+        """Raises InputError, and changes nothing, if the file or a setting is bad."""
+        self.config, self.choice = choice.load(), choice
+        self._fits.cache_clear()
+
+    def refuse(self, message: str) -> None:
+        self.bulletin.announce("warning", message)
+
+    def make_safe(self) -> None:
+        self.worker.make_safe(self.choice)
+
+    def close(self) -> None:
+        """Returns once the rig is safe and released."""
+        self.worker.quit()
+        self.worker.join()
+        self.errands.close()

@@ -1,0 +1,28 @@
+"""The protocol in the form, as it would be played."""
+
+from PyQt6.QtWidgets import QWidget
+
+from labctl.gui.plots.preview import Preview
+from labctl.gui.tabs.zoom import Zoom
+from labctl.gui.widgets import Line, column, row
+from labctl.runs.plan import Plan
+from labctl.wording import describe_protocol
+
+
+class PreviewTab(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.figure = Preview()
+        self.title, self.zoom = Line(), Zoom(self.figure)
+        top = row(self.title, self.zoom)
+        top.setStretch(0, 1)
+        self.setLayout(column(top, self.figure, margin=8))
+
+    def show_plan(self, plan: Plan | None) -> None:
+        if plan:
+            self.title.say(describe_protocol(plan.protocol), "")
+            self.figure.show_protocol(plan.protocol)
+        else:
+            self.title.say(
+                "The form has a problem. This is the last protocol that had none.", "fault"
+            )

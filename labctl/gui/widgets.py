@@ -1,0 +1,140 @@
+"""Small parts that the panels share. Whatever text they are given is shown as it is."""
+
+import html
+from collections.abc import Callable
+
+from PyQt6.QtCore import QSize, Qt
+from PyQt6.QtGui import QPainter, QPaintEvent
+from PyQt6.QtWidgets import (
+    QBoxLayout,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+STRETCH = None
+
+
+def set_tone(widget: QWidget, tone: str) -> None:
+    """Choose one of the looks in `style`."""
+    if widget.property("tone") != tone and (style := widget.style()):
+        widget.setProperty("tone", tone)
+        style.unpolish(widget)
+        style.polish(widget)
+
+
+def set_tip(widget: QWidget, text: str) -> None:
+    """Qt takes a tool tip for HTML whenever it looks like it."""
+    widget.setToolTip(f"<p style='white-space:pre-wrap'>{html.escape(text)}</p>" if text else "")
+
+
+class Text(QLabel):
+    """A plain-text label. One that wraps takes no room while it is empty."""
+
+    def __init__(self, text: str = "", tone: str = "", wrap: bool = False) -> None:
+        super().__init__(text)
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setProperty("tone", tone)
+        if wrap:
+            self.setWordWrap(True)
+            self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+            self.setMinimumWidth(1)
+            if not text:
+                self.hide()
+
+    def say(self, text: str, tone: str | None = None) -> None:
+        if tone is not None:
+            set_tone(self, tone)
+        if text != self.text():
+            self.setText(text)
+            if self.wordWrap():
+                self.setVisible(bool(text))
+
+
+class Line(Text):
+    """One line that never widens its panel. What does not fit is in the tool tip."""
+
+    def __init__(self, text: str = "", tone: str = "") -> None:
+        super().__init__(text, tone)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+
+    def say(self, text: str, tone: str | None = None) -> None:
+        if (line := " ".join(text.splitlines())) != self.text():
+            set_tip(self, text)
+        super().say(line, tone)
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(20, self.fontMetrics().height())
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        text = self.fontMetrics().elidedText(
+            self.text(), Qt.TextElideMode.ElideMiddle, self.width()
+        )
+        with QPainter(self) as painter:
+            painter.drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, text)
+
+
+def button(text: str, action: Callable[[], object], tip: str = "", tone: str = "") -> QPushButton:
+    made = QPushButton(text)
+    made.setProperty("tone", tone)
+    made.setAutoDefault(False)
+    made.clicked.connect(lambda: action())
+    set_tip(made, tip)
+    return made
+
+
+def placeholder(text: str) -> Text:
+    """Stands in an empty view, and says how to fill it."""
+    label = Text(text, "muted", wrap=True)
+    label.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    return label
+
+
+def rule() -> QFrame:
+    line = QFrame()
+    line.setProperty("tone", "rule")
+    line.setFixedHeight(1)
+    return line
+
+
+def row(*parts: QWidget | QLayout | None, margin: int = 0, spacing: int = 6) -> QBoxLayout:
+    return _filled(QHBoxLayout(), parts, margin, spacing)
+
+
+def column(*parts: QWidget | QLayout | None, margin: int = 0, spacing: int = 6) -> QBoxLayout:
+    return _filled(QVBoxLayout(), parts, margin, spacing)
+
+
+def holding(layout: QLayout) -> QWidget:
+    widget = QWidget()
+    widget.setLayout(layout)
+    return widget
+
+
+def scrolling(widget: QWidget) -> QScrollArea:
+    area = QScrollArea()
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setWidgetResizable(True)
+    area.setWidget(widget)
+    return area
+
+
+def _filled(
+    layout: QBoxLayout, parts: tuple[QWidget | QLayout | None, ...], margin: int, spacing: int
+) -> QBoxLayout:
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(spacing)
+    for part in parts:
+        if part is STRETCH:
+            layout.addStretch()
+        elif isinstance(part, QLayout):
+            layout.addLayout(part)
+        else:
+            layout.addWidget(part)
+    return layout

@@ -1,0 +1,335 @@
+"""The window: lays out the parts, and brings them up to date from the worker's bulletin."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from PyQt6.QtCore import Qt, QTimer, pyqtSignal
+from PyQt6.QtGui import QAction, QCloseEvent
+from PyQt6.QtWidgets import QMainWindow, QMenu, QPlainTextEdit, QSplitter, QTabWidget, QWidget
+
+from labctl.errors import InputError
+from labctl.gui import dialogs
+from labctl.gui.engine.bulletin import LOG_LINES, Frame, Notice, sentence
+from labctl.gui.engine.jobs import RigChoice
+from labctl.gui.engine.stored import load_frame
+from labctl.gui.engine.worker import Activity
+from labctl.gui.exporting import ExportMenu
+from labctl.gui.preferences import Preferences
+from labctl.gui.protocol_panel import ProtocolPanel
+from labctl.gui.rig_panel import RigPanel
+from labctl.gui.run_bar import Banner, RunBar
+from labctl.gui.scan_dialog import ScanDialog
+from labctl.gui.session import Session
+from labctl.gui.settings_dialog import SettingsDialog
+from labctl.gui.tabs.alignment import AlignmentTab
+from labctl.gui.tabs.calibration import CalibrationTab
+from labctl.gui.tabs.preview import PreviewTab
+from labctl.gui.tabs.queue import QueueTab
+from labctl.gui.tabs.results import ResultsTab
+from labctl.gui.widgets import Line, button, column, holding, row, rule, scrolling
+from labctl.rig.config import RUN_SECTIONS, preset_names, settable_keys
+from labctl.runs.plan import Job
+
+TICK_MS = 20
+_SLOW_CONNECTION_S = 3.0
+_OPTIONS = {"model": "RE &model", "log_density": "Logarithmic &P", "log_kinetic": "Logarithmic &K"}
+_COMPILING = Notice(
+    "info",
+    "labctl is compiling its simulator. That takes a while at the first launch only. "
+    "You can press Start now: the run begins when it is done.",
+)
+
+
+class Window(QMainWindow):
+    closed = pyqtSignal(arguments=[])
+
+    def __init__(self, session: Session, preferences: Preferences) -> None:
+        super().__init__()
+        self.session, self.preferences = session, preferences
+        self._closed = self._asked_to_close = False
+        self._opened_s = time.monotonic()
+        self._when_free: list[QAction] = []
+        self._lay_out()
+        self._add_menus()
+        self._restore()
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self.tick)
+        self._timer.start(TICK_MS)
+        session.worker.connect(session.choice)
+
+    def _lay_out(self) -> None:
+        session = self.session
+        self.bar, self.banner = RunBar(session, self.start), Banner(session, self.resume_run)
+        self.protocol, self.rig = ProtocolPanel(session), RigPanel(session)
+        self.preview, self.results = PreviewTab(), ResultsTab(session)
+        self.queue = QueueTab(session, self.run_queue, self.open_run, self.overlay_run)
+        self.alignment, self.calibration = AlignmentTab(session), CalibrationTab(session)
+        self.log, self.last_line = QPlainTextEdit(), Line(tone="muted")
+        self.log.setReadOnly(True)
+        self.log.setFrameShape(QPlainTextEdit.Shape.NoFrame)
+        self.log.setMaximumBlockCount(LOG_LINES)
+        self.tabs = QTabWidget()
+        for name in ("preview", "results", "queue", "alignment", "calibration", "log"):
+            self.tabs.addTab(getattr(self, name), name.capitalize())
+
+        self.protocol.planned.connect(self.preview.show_plan)
+        self.protocol.edited.connect(self._show_preview)
+        self.calibration.changed.connect(self.protocol.check)
+        self.enqueue = button("Add to queue", lambda: self._enqueue([self.protocol.job()]))
+        self.scan = button("Scan…", self._ask_scan, "Queue one run for each value of a parameter")
+        side = column(scrolling(self.protocol), row(self.enqueue, self.scan), rule(), self.rig)
+        side.setStretch(0, 1)
+        side.setContentsMargins(2, 6, 6, 0)
+        self.splitter = QSplitter(Qt.Orientation.Horizontal)
+        self.splitter.setChildrenCollapsible(False)
+        self.splitter.addWidget(sidebar := holding(side))
+        sidebar.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 36))
+        self.splitter.addWidget(self.tabs)
+        self.splitter.setStretchFactor(1, 1)
+        self.splitter.setSizes([1, 10_000])
+        whole = column(self.bar, self.banner, self.splitter, self.last_line, margin=8)
+        whole.setContentsMargins(8, 4, 8, 4)
+        whole.setStretch(2, 1)
+        self.setCentralWidget(holding(whole))
+
+    def _add_menus(self) -> None:
+        bar = self.menuBar()
+        assert bar
+        file, rig, view = (QMenu(name, self) for name in ("&File", "&Rig", "&View"))
+        self.export = ExportMenu(self, self.session, self.results)
+        for menu in (file, rig, view, self.export):
+            bar.addMenu(menu)
+
+        def add(menu: QMenu, text: str, act: Callable[[], object], free: bool = False) -> QAction:
+            action = QAction(text, self)
+            action.triggered.connect(lambda: act())
+            menu.addAction(action)
+            if free:
+                self._when_free.append(action)
+            return action
+
+        def ask_folder(title: str, then: dialogs.OnPath) -> Callable[[], None]:
+            return lambda: dialogs.ask_folder(self, title, self.session.worker.runs_folder, then)
+
+        add(file, "Open a &protocol…", self.protocol.ask_file)
+        add(file, "&Open a run…", ask_folder("Open a run", self.open_run), True).setShortcut(
+            "Ctrl+O"
+        )
+        add(file, "&Resume a run…", ask_folder("Resume a run", self.resume_run), True)
+        file.addSeparator()
+        add(file, "&Store new runs in…", ask_folder("Store new runs in", self._store_in))
+        file.addSeparator()
+        add(file, "&Quit", self.close).setShortcut("Ctrl+Q")
+
+        add(rig, "&Settings…", self._ask_settings, True)
+        rig.addSeparator()
+        add(rig, "Open a rig &file…", self._ask_rig, True)
+        for name in preset_names():
+            add(rig, f"Preset: {name}", partial(self._open_rig, name), True)
+
+        self.options = {key: add(view, text, self._show_options) for key, text in _OPTIONS.items()}
+        view.addSeparator()
+        add(view, "&Overlay a run…", ask_folder("Overlay a run", self.overlay_run))
+        add(view, "&Clear overlays", self.results.clear_overlays)
+
+    def _restore(self) -> None:
+        preferences = self.preferences
+        self.resize(1340, 700)
+        self.restoreGeometry(preferences.saved_layout("window"))
+        self.splitter.restoreState(preferences.saved_layout("sidebar"))
+        self.results.splitter.restoreState(preferences.saved_layout("results"))
+        self.bar.full_speed.setChecked(preferences.full_speed)
+        for key, action in self.options.items():
+            action.setCheckable(True)
+            action.setChecked(preferences.options.get(key, False))
+        self._show_options()
+        self.protocol.shots.setValue(preferences.shots)
+        self.protocol.open(preferences.protocol, preferences.parameters)
+
+    def _remember(self) -> None:
+        preferences = self.preferences
+        preferences.save_layout("window", self.saveGeometry())
+        preferences.save_layout("sidebar", self.splitter.saveState())
+        if self.results.frame:  # it has no size before it is first shown
+            preferences.save_layout("results", self.results.splitter.saveState())
+        preferences.full_speed = self.bar.full_speed.isChecked()
+        preferences.shots = self.protocol.shots.value()
+        if not self.protocol.refused:
+            preferences.protocol = self.protocol.source
+            preferences.parameters = self.protocol.parameters
+        choice = self.session.choice
+        preferences.run_settings[choice.file or "simulated"] = {
+            key: value
+            for key, value in choice.settings.items()
+            if key.casefold().partition(".")[0] in RUN_SECTIONS
+        }
+
+    def tick(self) -> None:
+        session = self.session
+        if session.worker.finished:
+            self._timer.stop()
+            self._leave()
+            return
+        session.errands.deliver()
+        self._explain_wait()
+        for part in (self.results, self.queue, self.alignment, self.calibration, self.banner):
+            part.refresh()
+        self.bar.refresh(startable=not self.protocol.refused)
+        self.rig.refresh(self.results.frame)
+        self.enqueue.setEnabled(not self.protocol.refused)
+        self.scan.setEnabled(not self.protocol.refused)
+        for action in self._when_free:
+            action.setEnabled(not session.busy)
+        waiting = sum(entry.waiting for entry in session.worker.queue.entries)
+        if self.tabs.tabText(2) != (name := f"Queue ({waiting})" if waiting else "Queue"):
+            self.tabs.setTabText(2, name)
+        self.setWindowTitle(f"labctl – {self.bar.badge.text()}")
+        unread = session.bulletin.unread
+        if lines := [unread.popleft() for _ in range(len(unread))]:
+            self.log.appendPlainText("\n".join(lines))
+            self.last_line.say(lines[-1])
+
+    def _leave(self) -> None:
+        """Someone who closed the window must learn that the bias may still be up."""
+        if (problem := self.session.worker.left_unsafe) and self._asked_to_close:
+            dialogs.alarm(self, sentence(problem), self.close)
+        else:
+            self.close()
+
+    def _explain_wait(self) -> None:
+        session, bulletin = self.session, self.session.bulletin
+        if session.worker.activities[:1] != [Activity.CONNECT] or not session.config.simulated:
+            self._opened_s = float("inf")
+            if bulletin.notice is _COMPILING:
+                bulletin.notice = None
+        elif time.monotonic() - self._opened_s > _SLOW_CONNECTION_S:
+            self._opened_s = float("inf")
+            bulletin.notice = bulletin.notice or _COMPILING
+
+    def start(self) -> None:
+        self._begin(lambda: self.session.worker.run(self.protocol.job()))
+
+    def run_queue(self) -> None:
+        self._begin(lambda: self.session.worker.run_queue(self.session.choice))
+
+    def resume_run(self, directory: Path) -> None:
+        self._begin(lambda: self.session.worker.resume_run(directory, self.session.choice))
+
+    def _begin(self, work: Callable[[], None]) -> None:
+        if self._free():
+            if self.session.bulletin.notice is not _COMPILING:
+                self.session.bulletin.notice = None
+            self.session.errands.forget("run")
+            work()
+            self._turn_to(self.results)
+
+    def _free(self) -> bool:
+        """A dialog may be answered long after it was opened."""
+        if busy := self.session.busy:
+            self.session.refuse("the rig is busy: stop it first")
+        return not busy
+
+    def open_run(self, directory: Path) -> None:
+        self.session.errands.send("run", lambda: load_frame(directory), self._show_stored)
+
+    def _show_stored(self, frame: Frame) -> None:
+        if self._free():
+            bulletin, results = self.session.bulletin, frame.results
+            bulletin.frame, bulletin.notice = frame, None
+            bulletin.log(f"Opened {results.directory}")
+            if not results.complete:
+                text = (
+                    f"This run is unfinished: {results.shots} of {results.shots_requested} shots."
+                )
+                bulletin.announce("info", text, results.directory)
+            self._turn_to(self.results)
+
+    def overlay_run(self, directory: Path) -> None:
+        if self.results.frame is None and not self.session.busy:
+            self.open_run(directory)
+        else:
+            self.results.overlay(directory)
+            self._turn_to(self.results)
+
+    def choose_rig(self, choice: RigChoice) -> None:
+        session = self.session
+        other = choice.file != session.choice.file
+        try:
+            if self._free():
+                session.choose(choice)
+                session.worker.connect(choice)
+        except InputError as error:
+            session.refuse(str(error))
+        else:
+            self.protocol.show_rig(new=other)
+            self.queue.check()
+
+    def _open_rig(self, source: str | Path) -> None:
+        file = None if source == "simulated" else str(source)
+        self.choose_rig(replace(self.session.choice, file=file, settings={}))
+
+    def _ask_rig(self) -> None:
+        dialogs.ask_file(self, "Open a rig file", "Rig files (*.toml)", self._open_rig)
+
+    def _ask_settings(self) -> None:
+        try:
+            dialogs.present(SettingsDialog(self, self.session.choice, self.choose_rig))
+        except InputError as error:
+            self.session.refuse(str(error))
+
+    def _ask_scan(self) -> None:
+        form, simulated = self.protocol.form, self.session.config.simulated
+        sections = (*RUN_SECTIONS, "setup", *(["sim"] if simulated else []))
+        keys = [key for key in settable_keys() if key.partition(".")[0] in sections]
+        keys = [*(form.editors if form else ()), *keys]
+        dialogs.present(ScanDialog(self, self.protocol.job(), keys, self._enqueue))
+
+    def _enqueue(self, jobs: list[Job]) -> None:
+        self.queue.add(jobs)
+        self._turn_to(self.queue)
+
+    def _store_in(self, folder: Path) -> None:
+        self.session.worker.runs_folder, self.preferences.runs_folder = folder, str(folder)
+        self.session.bulletin.log(f"New runs will be stored in {folder}")
+        self.protocol.check()
+        self.queue.check()
+
+    def _show_options(self) -> None:
+        self.preferences.options = {key: act.isChecked() for key, act in self.options.items()}
+        self.results.set_options(**self.preferences.options)
+
+    def _show_preview(self) -> None:
+        """Preparing the next run does not take the live one off the screen."""
+        if not self.session.busy:
+            self._turn_to(self.preview)
+
+    def _turn_to(self, tab: QWidget) -> None:
+        self.tabs.setCurrentWidget(tab)
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        """The window stays, and shows what happens, until the rig is safe and released."""
+        assert event
+        worker = self.session.worker
+        if worker.finished:
+            if not self._closed:
+                self._closed = True
+                self._timer.stop()
+                self._remember()
+                self.closed.emit()
+            return
+        event.ignore()
+        self._asked_to_close = True
+        if worker.quitting or not {Activity.RUN, Activity.CALIBRATE} & set(worker.activities):
+            worker.quit()
+        else:
+            dialogs.confirm(
+                self,
+                "The rig is at work. Stop it, make it safe and quit?\n\n"
+                "The shots taken so far are kept, and the run can be resumed.",
+                "Stop and quit",
+                "Go on",
+                worker.quit,
+            )
