@@ -100,7 +100,10 @@ class Sequencer:
 
     def _calibrate(self, rig: Rig) -> Calibration:
         self._status.enter(State.CALIBRATING)
-        return calibrate_rig(rig, self._status.listener.calibrating, self.control.check).calibration
+        measured = calibrate_rig(rig, self._status.listener.calibrating, self.control.check)
+        for warning in measured.warnings:
+            self._status.note("warning", warning)
+        return measured.calibration
 
     def _take_shots(
         self, rig: Rig, config: RigConfig, program: Program, drift: Drift, realtime: bool

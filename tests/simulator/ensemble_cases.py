@@ -8,6 +8,7 @@ import numpy as np
 
 from protocols import Operation, Protocol, load
 from simulator.ensemble import simulate
+from tests import reference
 
 F0_HZ = 1350
 
@@ -70,31 +71,19 @@ def _single(tau_ms, Q, relax_ms, delay_us, work, kinetic=None):
 
 
 CASES = [
-    _repeated(6, 90, 0, 0.945, 1.50, 1.38),
-    _repeated(6, 90, 1, 0.966, 1.41, 1.27),
-    _repeated(4, 80, 0, 0.775, 1.96, 1.78),
-    _repeated(4, 80, 1, 0.845, 1.84, 1.65),
-    _repeated(4, 90, 0, 0.592, 2.24, 2.05),
-    _repeated(4, 90, 1, 0.722, 2.12, 1.91),
-    _repeated(3, 90, 1, 0.272, 2.78, 2.55),
-    _repeated(2, 90, 1, 0.002),
-    _repeated(1, 90, 1, 0.000),
-    _repeated(2, 10, 1, 0.999, 1.33, 0.87),
-    _repeated(1, 10, 1, 0.997, 2.06, 1.58),
-    _repeated(1, 90, 1, 1.000, 1.01, cold_Q=10),
-    _repeated(2, 90, 1, 1.000, 0.56, cold_Q=10)._replace(disputed=("W",)),
-    _single(5, 90, 20, 0, 1.02),
-    _single(5, 90, 20, 1, 1.00, 0.93),
-    _single(10, 10, 0, 0, 0.862),
-    _single(10, 10, 0, 1, 0.848, 0.61),
-    _single(100, 10, 0, 0, 0.711),
-    _single(100, 10, 0, 1, 0.697),
+    *(_repeated(*row, *figures) for row, figures in reference.REPEATED.items()),
+    _repeated(1, 90, 1, *reference.COLD[1], cold_Q=10),
+    _repeated(2, 90, 1, *reference.COLD[2], cold_Q=10)._replace(disputed=("W",)),
+    *(_single(*row, *figures) for row, figures in reference.SINGLE.items()),
     Case(
         "steady double well, x1 1, Q 90, delay 1 us",
         built_in("equilibrium", X1=1, duration_ms=200),
-        90, 1, 8192, {"T": (0.82, 0.005)},
+        90, 1, 8192, {"T": (reference.DELAY_COOLED_T0, 0.005)},
     ),
-    Case("NESTbench25", nestbench25(), 7, 0, 1_000_000, {"errors": (0.478, 0.005 / 3)}, 1090),
+    Case(
+        "NESTbench25", nestbench25(),
+        7, 0, 1_000_000, {"errors": (reference.NESTBENCH_ERRORS, 0.005 / 3)}, 1090,
+    ),
 ]  # fmt: skip
 
 
@@ -119,8 +108,8 @@ def compare(case, shots):
         "T": (2 * result.kinetic_kT[late].mean(), 2 * result.kinetic_kT_se[late].mean()),
     }
     rows = []
-    for figure, (reference, reference_error) in case.figures.items():
+    for figure, (expected, reference_error) in case.figures.items():
         value, error = ours[figure]
-        agrees = abs(value - reference) <= 3 * math.hypot(error, reference_error)
-        rows.append(Comparison(figure, reference, value, error, bool(agrees)))
+        agrees = abs(value - expected) <= 3 * math.hypot(error, reference_error)
+        rows.append(Comparison(figure, expected, value, error, bool(agrees)))
     return rows
