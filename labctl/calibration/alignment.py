@@ -61,7 +61,7 @@ def look(
     spectrum = Spectrum(motion.frequency_hz, np.abs(motion.x) ** 2, 1, taper, per_step)
 
     shown = slice(None, None, -(-x_nm.size // _SHOWN))
-    t_s = np.arange(x_nm.size)[shown] * step_s
+    t_s = np.arange(x_nm.size, dtype=np.float64)[shown] * step_s
     iq = [Series("now", i_v[shown], q_v[shown])]
     if calibration:
         fringe_i, fringe_q = trace(calibration.ellipse)

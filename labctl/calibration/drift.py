@@ -42,8 +42,8 @@ _ZERO_PACES = (
 )
 _SIGMA0_PACES = ((0.95, 0, 2e-6, 0, 0), (0.04, 0.01, 1e-4, 0, 3e-6), (0.01, 0.05, 1e-3, 0, 5e-5))
 _Q_PACES = ((0.6, 0, 2e-6, 0, 0), (0.35, 0.01, 2e-4, 0, 3e-6), (0.05, 0.1, 2e-3, 0.01, 1e-4))
-_GAIN_SPREAD = 0.002
-"""Of x1_per_volt, as the zero feels it: the error of sigma0 is common to x and the drive."""
+_GAIN_SPREAD = 0.01
+"""Of x1_per_volt and the monitor together. In a single well it would pass for a zero."""
 _FORCE_SPREAD = 0.01
 """Of what passes for thermal force in a prelude, such as pickup, so that only changes count."""
 

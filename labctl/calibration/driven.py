@@ -8,10 +8,20 @@ import numpy as np
 
 from firmware.registers import COUNTS_PER_VOLT
 from labctl.analysis.filters import MIN_STEPS_PER_PERIOD
-from labctl.calibration.motion import Floats, Lever, Motion, Window, spectra, tone, window
+from labctl.calibration.motion import (
+    Floats,
+    Lever,
+    Motion,
+    Window,
+    averaging_gain,
+    spectra,
+    tone,
+    window,
+)
 from labctl.calibration.probe import LEAD_IN_S, Probe, Record, Step, square_wave
 from labctl.calibration.response import Tone, gain_of
 from labctl.calibration.spectrum import Line, Spectrum, find_resonance
+from labctl.calibration.timing import ClockFit, fit_clock
 from labctl.errors import RunError
 
 SWING_SIGMA0 = 40.0
@@ -49,12 +59,15 @@ def survey(probe: Probe) -> Survey:
     lever, sigma0_nm, lines = find_resonance(
         Spectrum(motion.frequency_hz, density, 1, taper, record.samples_per_step)
     )
-    refuse_lines(lines, lever, 2 * sigma0_nm)
+    # A peak too sharp for one record looks like a line itself. The scan can tell them apart.
+    if 0.4 * lever.f0_hz * taper.duration_s > lever.Q:
+        refuse_lines(lines, lever, 2 * sigma0_nm)
     slowest_hz = min(probe.rig.daq.rate_hz, probe.board_hz)
     if slowest_hz < 2 * MIN_STEPS_PER_PERIOD * lever.f0_hz:
         raise RunError(
             f"the lever rings at {lever.f0_hz:.0f} Hz, and the DAQ and the board must each sample "
-            f"at least {2 * MIN_STEPS_PER_PERIOD} times as fast: raise daq.rate_hz"
+            f"at least {2 * MIN_STEPS_PER_PERIOD} times as fast: "
+            "check daq.rate_hz and board.sample_rate_hz"
         )
     return Survey(lever, sigma0_nm, min(1 / (_STEPS_PER_PERIOD * lever.f0_hz), _LONGEST_STEP_S))
 
@@ -76,6 +89,17 @@ def refuse_lines(lines: Sequence[Line], lever: Lever, sigma0_nm: float) -> None:
             )
 
 
+@dataclass(frozen=True)
+class Driven:
+    """The record of a square wave: x in nm, the drive in DAC volts, and the fundamental."""
+
+    record: Record
+    x: Floats
+    drive: Floats
+    taper: Window
+    tone: Motion
+
+
 class Excitation:
     """Square waves of a safe size. Making one finds the gain, from the smallest drive up."""
 
@@ -84,6 +108,8 @@ class Excitation:
         self.sigma0_nm = found.sigma0_nm
         self.monitor_gain = 1.0
         """Monitor volts per DAC volt."""
+        self._board_hz = probe.board_hz
+        """As the DAQ's clock counts it, once that is known."""
         room_nm = probe.rig.config.limits.excursion_nm - 6 * found.sigma0_nm
         self.swing_nm = min(SWING_SIGMA0 * found.sigma0_nm, 0.55 * room_nm)
         if self.swing_nm < found.sigma0_nm:
@@ -93,49 +119,63 @@ class Excitation:
             )
         self._find_gain()
 
+    def period(self, frequency_hz: float) -> int:
+        """The nearest, in board samples."""
+        return round(self._board_hz / frequency_hz)
+
+    def resonant_level(self, period: int) -> int:
+        """The square wave of this period that gives the full swing, in DAC counts."""
+        stiffness = abs(complex(self.lever.stiffness(self._board_hz / period)))
+        return self._level(self.swing_nm * min(math.pi / 4 * stiffness, 0.4))
+
     def play(self, pattern: Sequence[Step], duration_s: float) -> Record:
         # Ringing that is left from the last record would add to this one's.
         self.probe.wait(min(5 * self.lever.Q / self.lever.omega0, 2.0))
         return self.probe.play(pattern, duration_s, self.step_s)
 
-    def signals(self, record: Record) -> tuple[Floats, Floats, Window]:
-        """x in nm, the drive in DAC volts, and the window for both."""
-        x = self.probe.x_nm(record)
-        return x, record.volts[2] / self.monitor_gain, window(x.size, record.step_s, x.size // 10)
+    def square(self, period: int, level_raw: int, duration_s: float) -> Driven:
+        record = self.play(square_wave(period, level_raw), duration_s)
+        return self._demodulate(record, period, level_raw)
 
-    def resonant_level(self, period: int) -> int:
-        """The square wave of this period that gives the full swing, in DAC counts."""
-        stiffness = abs(complex(self.lever.stiffness(self.probe.board_hz / period)))
-        return self._level(self.swing_nm * min(math.pi / 4 * stiffness, 0.4))
+    def above_resonance(self, duration_s: float) -> tuple[Tone, ClockFit]:
+        """Many large edges, which time the board's clock and the force."""
+        half = self.period(5 * self.lever.f0_hz)
+        # Otherwise the steps would fold a high harmonic on to the fundamental.
+        while math.gcd(half, 2 * round(self.step_s * self._board_hz)) != 1:
+            half += 1
+        level_raw = self._level(self.swing_nm)
+        record = self.play(square_wave(2 * half, level_raw), duration_s)
+        clock = fit_clock(self.probe, record, half)
+        self._board_hz = self.probe.board_hz / (1 + 1e-6 * clock.mismatch_ppm)
+        return Tone(self._demodulate(record, 2 * half, level_raw).tone, phase_only=True), clock
 
     def below_resonance(self, duration_s: float) -> Tone:
         """At half of f0 the response is nearly the static one, and no harmonic is resonant."""
         motion = self._halfway(self._level(self.swing_nm / 2.5), duration_s)
-        gain, _ = gain_of(motion, self.lever, 0.0)
-        self.lever = replace(self.lever, gain=gain)
+        self.lever = replace(self.lever, gain=gain_of(motion, self.lever, 0.0)[0])
         return Tone(motion)
 
-    def above_resonance(self, duration_s: float) -> tuple[Tone, Record, int]:
-        """Many large edges. Returns the record and the half period, in board samples, too."""
-        half = round(self.probe.board_hz / (5 * self.lever.f0_hz))
-        # Otherwise the steps would fold a high harmonic on to the fundamental.
-        while math.gcd(half, 2 * round(self.step_s * self.probe.board_hz)) != 1:
-            half += 1
-        level_raw = self._level(self.swing_nm)
-        record = self.play(square_wave(2 * half, level_raw), duration_s)
-        motion = tone(*self.signals(record), self.probe.board_hz / (2 * half))
-        return Tone(motion, phase_only=True), record, half
+    def _demodulate(self, record: Record, period: int, level_raw: int) -> Driven:
+        x, monitor = self.probe.x_nm(record), record.volts[2]
+        taper = window(x.size, record.step_s, x.size // 10)
+        motion = tone(x, monitor, taper, self._board_hz / period)
+        # The monitor has the drive's timing, but the table has its size to better than a count.
+        kept = averaging_gain(motion.frequency_hz, record.step_s, record.samples_per_step)[0]
+        played = 2 / math.pi * level_raw / COUNTS_PER_VOLT * taper.scale * taper.rows[0].sum()
+        scale = played * math.sqrt(kept) / abs(motion.drive[0])
+        return Driven(
+            record, x, scale * monitor, taper, replace(motion, drive=scale * motion.drive)
+        )
 
     def _level(self, force_nm: float) -> int:
         wanted = force_nm / abs(self.lever.gain) * COUNTS_PER_VOLT
         return max(1, round(min(wanted, self.probe.limit_raw)))
 
     def _halfway(self, level_raw: int, duration_s: float) -> Motion:
-        period = round(2 * self.probe.board_hz / self.lever.f0_hz)
-        duration_s = max(duration_s, 40 / self.lever.f0_hz)
-        record = self.play(square_wave(period, level_raw), duration_s)
+        period = self.period(self.lever.f0_hz / 2)
+        record = self.play(square_wave(period, level_raw), max(duration_s, 40 / self.lever.f0_hz))
         self.monitor_gain = monitor_gain(record, level_raw)
-        return tone(*self.signals(record), self.probe.board_hz / period)
+        return self._demodulate(record, period, level_raw).tone
 
     def _find_gain(self) -> None:
         force_density = self.lever.force_density(self.sigma0_nm)

@@ -82,7 +82,7 @@ class Probe:
         self.zero_rad = 0.0
         self.attempts = rig.config.run.max_retakes + 1
         self.pressures_mbar: list[float] = []
-        self._nm_per_rad = rig.config.setup.wavelength_nm / (4 * math.pi)
+        self.nm_per_rad = rig.config.setup.wavelength_nm / (4 * math.pi)
 
     @property
     def board_hz(self) -> float:
@@ -95,10 +95,7 @@ class Probe:
     def x_nm(self, record: Record) -> Floats:
         assert self.ellipse is not None
         phasor = self.ellipse.phasor(*record.volts[:2]) * np.exp(-1j * self.zero_rad)
-        return np.angle(phasor) * self._nm_per_rad
-
-    def phase_rad(self, x_nm: float) -> float:
-        return math.remainder(self.zero_rad + x_nm / self._nm_per_rad, 2 * math.pi)
+        return np.angle(phasor) * self.nm_per_rad
 
     def centre(self, zero_rad: float, offset_rad: float = 0.0) -> None:
         """Make this phase x = 0 for the host and the board, and set the board's limits."""
@@ -112,7 +109,7 @@ class Probe:
         limits = self.rig.config.limits
         settings = LoopSettings(
             output_limit_v=limits.drive_v,
-            trip_level=math.sin(limits.excursion_nm / self._nm_per_rad),
+            trip_level=math.sin(limits.excursion_nm / self.nm_per_rad),
             watchdog_s=limits.watchdog_s,
         )
         rest = dict.fromkeys(("rest_x0", "rest_x1", "rest_damping", "prelude_x0", "hysteresis"), 0)
@@ -130,10 +127,13 @@ class Probe:
 
     def play(self, pattern: Sequence[Step], duration_s: float, step_s: float) -> Record:
         """A triggered record, all through which the board repeats `pattern` after its lead-in."""
+        self.load(pattern, duration_s)
+        return self._take(self.fire, duration_s, step_s)
+
+    def load(self, pattern: Sequence[Step], duration_s: float) -> None:
         period = sum(step.samples for step in pattern)
         repeats = math.ceil(duration_s * self.board_hz / period)
         self.rig.board.upload(_table(pattern, repeats, self.board_hz))
-        return self._take(self._fire, duration_s, step_s)
 
     def check_board_inputs(self) -> None:
         """The board must see the I and Q that the DAQ sees, or its trip would be blind."""
@@ -174,7 +174,8 @@ class Probe:
             self.wait(_RECOVERY_S)
         raise RunError(problem)
 
-    def _fire(self, samples: int) -> Counts:
+    def fire(self, samples: int) -> Counts:
+        """One attempt at a record of the loaded pattern."""
         board, daq = self.rig.board, self.rig.daq
 
         def keep_alive() -> None:

@@ -10,15 +10,15 @@ import numpy as np
 from firmware.registers import COUNTS_PER_VOLT
 from labctl.analysis.filters import design_filters
 from labctl.calibration import well
-from labctl.calibration.driven import Excitation, Survey, survey
+from labctl.calibration.driven import Excitation, survey
 from labctl.calibration.ellipse import ellipse_plot
-from labctl.calibration.motion import Lever
+from labctl.calibration.motion import Lever, window
 from labctl.calibration.plots import Plot
 from labctl.calibration.probe import LEAD_IN_S, Probe, Step
 from labctl.calibration.record import Calibration, Ellipse
 from labctl.calibration.scan import Scan, scan_resonance
 from labctl.calibration.sweep import sweep_by_hand, sweep_source
-from labctl.calibration.timing import ClockFit, DelayFit, delay_pattern, fit_clock, fit_delay
+from labctl.calibration.timing import ClockFit, DelayFit, delay_pattern, fit_delay
 from labctl.errors import RunError, translated_errors
 from labctl.rig.assembly import OnWait, Rig
 
@@ -71,7 +71,11 @@ def calibrate_rig(
 
 
 def _calibrate(probe: Probe, on_step: OnStep, ellipse: Ellipse | None) -> Measurement:
-    began_s = probe.rig.clock.now()
+    def stage(label: str, start: float, end: float) -> Callable[[float], object]:
+        return lambda done: on_step(label, start + (end - start) * done)
+
+    now = probe.rig.clock.now
+    began_s = now()
     on_step("Sweeping the ellipse", 0.0)
     ellipse_errors, ellipse_fit = find_ellipse(probe, ellipse, lambda text: on_step(text, 0.0))
 
@@ -81,30 +85,23 @@ def _calibrate(probe: Probe, on_step: OnStep, ellipse: Ellipse | None) -> Measur
 
     on_step("Measuring the gain and the clocks", 0.12)
     excitation = Excitation(probe, found)
+    fast, clock = excitation.above_resonance(_CLOCK_S)
     slow = excitation.below_resonance(_GAIN_S)
-    fast, record, half_period = excitation.above_resonance(_CLOCK_S)
-    clock = fit_clock(probe, record, half_period)
-    del record
 
-    scan = scan_resonance(
-        excitation, [slow, fast], lambda done: on_step("Driving the resonance", 0.2 + 0.6 * done)
-    )
+    scan = scan_resonance(excitation, [slow, fast], stage("Driving the resonance", 0.2, 0.8))
 
     on_step("Measuring the loop's delay", 0.8)
-    probe.centre(scan.zero_rad)
+    probe.centre(scan.zero_at(now() + _DELAY_S / 2)[0])
     delay = _measure_delay(excitation, clock)
-    calibration = _assemble(probe, scan, clock, delay, ellipse_errors)
 
-    check = _check_well(
-        probe,
-        calibration,
-        found,
-        lambda done: on_step("Checking a double well", 0.83 + 0.17 * done),
-    )
+    calibration = _assemble(probe, scan, clock, delay, ellipse_errors)
+    check = _check_well(excitation, scan, calibration, stage("Checking a double well", 0.83, 1.0))
+    # The check's records have brought the zero up to date.
+    calibration = _assemble(probe, scan, clock, delay, ellipse_errors)
     on_step("Calibrated", 1.0)
     return Measurement(
         calibration,
-        probe.rig.clock.now() - began_s,
+        now() - began_s,
         (ellipse_fit, *scan.plots, delay.plot, clock.plot, check.plot),
         (*scan.warnings, *_warnings(calibration, scan.lever, check)),
         check.barrier_kT,
@@ -134,7 +131,7 @@ def find_ellipse(
 
 def _measure_delay(excitation: Excitation, clock: ClockFit) -> DelayFit:
     probe, lever = excitation.probe, excitation.lever
-    period = round(probe.board_hz / lever.f0_hz)
+    period = excitation.period(lever.f0_hz)
     # The pattern drives half the time. At low Q the swing follows it, and at high Q its mean.
     drive_raw = min(
         round(excitation.resonant_level(period) * (2 - math.exp(-10 / lever.Q)) * 0.8),
@@ -144,14 +141,15 @@ def _measure_delay(excitation: Excitation, clock: ClockFit) -> DelayFit:
     listen_raw = min(max(drive_raw // 8, 50), max(drive_raw, 1))
     duration_s = max(_DELAY_S, 100 / lever.f0_hz)
     record = excitation.play(delay_pattern(period, max(drive_raw, 1), listen_raw), duration_s)
-    return fit_delay(probe, record, period, clock)
+    return fit_delay(probe, record, period, lever, clock)
 
 
 def _assemble(
     probe: Probe, scan: Scan, clock: ClockFit, delay: DelayFit, ellipse_errors: dict[str, float]
 ) -> Calibration:
     config, lever, thermal = probe.rig.config, scan.lever, scan.thermal
-    sigma0_nm = math.sqrt(thermal.force_density / lever.force_density(1.0))
+    sigma0_nm = scan.sigma0_nm
+    zero_rad, zero_error_rad = scan.zero_at(probe.rig.clock.now())
     f0_error, q_error, _, skew_error_s = np.sqrt(np.diag(scan.covariance)).tolist()
 
     def relative_error(gain_power: int, sigma0_power: int) -> float:
@@ -161,9 +159,11 @@ def _assemble(
         return math.sqrt(slopes @ scan.covariance @ slopes + (half * thermal.force_error) ** 2)
 
     assert probe.ellipse is not None
-    rad_per_nm = 4 * math.pi / config.setup.wavelength_nm
     noise = 1e-9 * math.sqrt(scan.detection_density)
-    offset_nm = delay.offset_nm * (abs(delay.offset_nm) > _SIGNIFICANT * delay.offset_error_nm)
+    # An offset that is not there must not be put in by the noise of measuring it.
+    offset_nm = (
+        delay.offset_nm if abs(delay.offset_nm) > _SIGNIFICANT * delay.offset_error_nm else 0
+    )
     mode2 = thermal.mode2
     return Calibration(
         created=datetime.now(UTC),
@@ -173,8 +173,8 @@ def _assemble(
         pressure_mbar=float(np.median(probe.pressures_mbar)) if probe.pressures_mbar else None,
         wavelength_nm=config.setup.wavelength_nm,
         ellipse=probe.ellipse,
-        zero_rad=scan.zero_rad,
-        f0_hz=lever.f0_hz,
+        zero_rad=math.remainder(zero_rad, 2 * math.pi),
+        f0_hz=lever.f0_hz * (1 + 1e-6 * clock.mismatch_ppm),  # by the clock that plays protocols
         Q=lever.Q,
         sigma0_nm=sigma0_nm,
         noise_m_per_rthz=noise,
@@ -189,27 +189,28 @@ def _assemble(
             if mode2
             else 0.0
         ),
-        threshold_offset_rad=offset_nm * rad_per_nm + 0.0,
+        threshold_offset_rad=offset_nm / probe.nm_per_rad,
         errors={
             "f0_hz": f0_error,
             "Q": q_error,
             "sigma0_nm": sigma0_nm * relative_error(0, 1),
             "x1_per_volt": abs(lever.gain) / sigma0_nm * relative_error(1, -1),
-            "zero_rad": scan.zero_error_nm * rad_per_nm,
+            "zero_rad": zero_error_rad,
             "noise_m_per_rthz": noise * thermal.noise_error / 2,
             "delay_us": 1e6 * math.hypot(delay.error_s, skew_error_s),
             "output_lag_us": 1e6 * math.hypot(clock.edge_lag_error_s, skew_error_s),
             "clock_mismatch_ppm": clock.mismatch_error_ppm,
-            "threshold_offset_rad": delay.offset_error_nm * rad_per_nm,
+            "threshold_offset_rad": delay.offset_error_nm / probe.nm_per_rad,
             **ellipse_errors,
         },
     )
 
 
 def _check_well(
-    probe: Probe, calibration: Calibration, found: Survey, on_done: Callable[[float], object]
+    excitation: Excitation, scan: Scan, calibration: Calibration, on_done: Callable[[float], object]
 ) -> well.Well:
     """Hold a double well with the new constants, and see whether the histogram agrees."""
+    probe = excitation.probe
     per_raw = calibration.x1_per_volt / COUNTS_PER_VOLT
     room = probe.rig.config.limits.excursion_nm / calibration.sigma0_nm - 6.5
     x1 = min(math.sqrt(2 * CHECK_BARRIER_KT), probe.limit_raw * abs(per_raw), room)
@@ -220,16 +221,20 @@ def _check_well(
     # Switching the well on heats the lever by the barrier's height.
     settling_s = min(LEAD_IN_S + 8 * Q / omega0, 4.0)
     records = math.ceil(total_s / 1.5)
-    probe.centre(calibration.zero_rad, calibration.threshold_offset_rad)
 
     counts, counted_s = np.zeros(well.EDGES.size - 1), 0.0
     for index in range(records):
         on_done(index / records)
         duration_s = settling_s + total_s / records
         hold = Step(round(0.01 * probe.board_hz), x1_raw, x0_raw=0)
-        record = probe.play([hold], duration_s, found.step_s)
+        zero_rad, _ = scan.zero_at(probe.rig.clock.now() + duration_s / 2)
+        probe.centre(zero_rad, calibration.threshold_offset_rad)
+        record = probe.play([hold], duration_s, excitation.step_s)
+        x_nm, drive = probe.x_nm(record), record.volts[2] / excitation.monitor_gain
+        taper = window(x_nm.size, record.step_s, x_nm.size // 10)
+        scan.zero.add(record, x_nm, drive, taper, scan.lever)
         filters = design_filters(calibration, record.step_s, record.samples_per_step, True)
-        x = probe.x_nm(record)[round(settling_s / record.step_s) :] / calibration.sigma0_nm
+        x = x_nm[round(settling_s / record.step_s) :] / calibration.sigma0_nm
         x = np.convolve(x, filters.position_taps, mode="valid")
         counts += np.histogram(x, counts.size, (well.EDGES[0], well.EDGES[-1]))[0]
         counted_s += x.size * record.step_s

@@ -16,14 +16,12 @@ from labctl.calibration.motion import (
     Lever,
     Motion,
     Window,
-    rest_position,
     spectra,
-    tone,
 )
 from labctl.calibration.plots import Plot
-from labctl.calibration.probe import square_wave
 from labctl.calibration.response import ResponseFit, Tone, fit_response, response_plot
 from labctl.calibration.spectrum import TOP, Spectrum, ThermalFit, fit_thermal, spectrum_plot
+from labctl.calibration.zero import ZeroLine
 from labctl.errors import RunError
 
 RECORDS, RECORD_S = 13, 1.0
@@ -31,8 +29,6 @@ SPAN = 1.0
 """The drive goes this many widths of the resonance to each side."""
 MAX_RESPONSE_MISFIT = 0.1
 MAX_SPECTRUM_MISFIT = 0.15
-MAX_ZERO_SCATTER = 0.2
-"""In sigma0, about a steady drift."""
 LINES_WARNING = 0.01
 
 _MOST_STEPS = 2**17
@@ -46,49 +42,42 @@ class Scan:
     """Of the lever's four values."""
     thermal: ThermalFit
     detection_density: float
-    zero_rad: float
-    zero_error_nm: float
+    sigma0_nm: float
+    zero: ZeroLine
     plots: tuple[Plot, ...]
     warnings: tuple[str, ...]
+
+    def zero_at(self, time_s: float) -> tuple[float, float]:
+        return self.zero.at(time_s, self.lever, self.sigma0_nm)
 
 
 @dataclass(frozen=True)
 class _Reading:
     tone: Tone
     motion: Motion
-    rest_nm: float
-    middle_s: float
 
 
 def scan_resonance(
     excitation: Excitation, off_resonance: list[Tone], on_done: Callable[[float], object]
 ) -> Scan:
-    probe = excitation.probe
-    tuning = [_tune(excitation, off_resonance)]
+    tuning = _tune(excitation, off_resonance)
     duration_s = min(RECORD_S, _MOST_STEPS * excitation.step_s)
     top_hz = TOP * excitation.lever.f0_hz
+    zero = ZeroLine(excitation.probe)
     readings: list[_Reading] = []
     # Outwards from the middle, side by side, so that a drift does not look like a lopsided peak.
     for index, detuning in enumerate(sorted(np.linspace(-SPAN, SPAN, RECORDS), key=abs)):
         on_done(index / RECORDS)
         lever = excitation.lever
-        period = round(probe.board_hz / (lever.f0_hz * math.exp(detuning / max(lever.Q, 3))))
-        record = excitation.play(square_wave(period, excitation.resonant_level(period)), duration_s)
-        x, drive, taper = excitation.signals(record)
-        per_step = record.samples_per_step
-        readings.append(
-            _Reading(
-                Tone(tone(x, drive, taper, probe.board_hz / period)),
-                spectra(x, drive, taper, min(top_hz, 0.48 / record.step_s)),
-                rest_position(x, drive, taper, lever)[0],
-                record.middle_s,
-            )
-        )
-        del record
+        period = excitation.period(lever.f0_hz * math.exp(detuning / max(lever.Q, 3)))
+        driven = excitation.square(period, excitation.resonant_level(period), duration_s)
+        taper, per_step = driven.taper, driven.record.samples_per_step
+        motion = spectra(driven.x, driven.drive, taper, min(top_hz, 0.48 / taper.step_s))
+        readings.append(_Reading(Tone(driven.tone), motion))
+        zero.add(driven.record, driven.x, driven.drive, taper, lever)
+        del driven  # one raw record in memory is enough
         if index == 0:
-            excitation.lever = fit_response(
-                [*off_resonance, *tuning, readings[0].tone], lever
-            ).lever
+            excitation.lever = fit_response([*off_resonance, tuning, readings[0].tone], lever).lever
 
     readings = _undisturbed(readings, excitation.lever, taper)
     tones = [reading.tone for reading in readings]
@@ -103,9 +92,6 @@ def scan_resonance(
     sigma0_nm = math.sqrt(thermal.force_density / lever.force_density(1.0))
     warnings = _judge(response, thermal, sigma0_nm)
 
-    zero_nm, zero_error_nm = _zero(
-        readings, taper.mean_variance(thermal.force_density), sigma0_nm, probe.rig.clock.now()
-    )
     # Misfit beyond chance means errors beyond the thermal ones.
     excess = response.misfit / thermal.force_density
     beyond_chance = excess > 1 + 4 * math.sqrt(2 / response.freedom)
@@ -114,8 +100,8 @@ def scan_resonance(
         response.covariance * (response.misfit if beyond_chance else thermal.force_density),
         thermal,
         max(thermal.noise_density - _rounding_density(excitation, taper, per_step), 0.0),
-        probe.phase_rad(zero_nm),
-        zero_error_nm,
+        sigma0_nm,
+        zero,
         (spectrum_plot(spectrum, thermal.model, "Thermal spectrum"), response_plot(tones, lever)),
         warnings,
     )
@@ -123,10 +109,9 @@ def scan_resonance(
 
 def _tune(excitation: Excitation, off_resonance: list[Tone]) -> Tone:
     """The thermal Q may be a third off, so the first resonant drive is a gentle one."""
-    period = round(excitation.probe.board_hz / excitation.lever.f0_hz)
+    period = excitation.period(excitation.lever.f0_hz)
     level_raw = math.ceil(_TUNING_SHARE * excitation.resonant_level(period))
-    record = excitation.play(square_wave(period, level_raw), _TUNING_S)
-    found = Tone(tone(*excitation.signals(record), excitation.probe.board_hz / period))
+    found = Tone(excitation.square(period, level_raw, _TUNING_S).tone)
     excitation.lever = fit_response([*off_resonance, found], excitation.lever).lever
     return found
 
@@ -169,26 +154,6 @@ def _judge(response: ResponseFit, thermal: ThermalFit, sigma0_nm: float) -> tupl
     return (f"Pickup adds {share:.1%} to the variance of x, most at {worst.frequency_hz:.0f} Hz.",)
 
 
-def _zero(
-    readings: list[_Reading], variance_nm2: float, sigma0_nm: float, now_s: float
-) -> tuple[float, float]:
-    """A straight line through the records' zeros, read off at the present, and its error."""
-    design = np.array([[1.0, reading.middle_s - now_s] for reading in readings])
-    rests_nm = np.array([reading.rest_nm for reading in readings])
-    inverse = np.linalg.inv(design.T @ design)
-    line = inverse @ design.T @ rests_nm
-    freedom = len(readings) - 2
-    scatter_nm2 = float(np.sum((rests_nm - design @ line) ** 2)) / freedom
-    if scatter_nm2 > (MAX_ZERO_SCATTER * sigma0_nm) ** 2 + 4 * variance_nm2:
-        raise RunError(
-            f"the zero wanders by {math.sqrt(scatter_nm2) / sigma0_nm:.2g} σ0 from second to "
-            "second. The bias is unsteady, or the lever still creeps: raise setup.settle_s"
-        )
-    if scatter_nm2 > variance_nm2 * (1 + 4 * math.sqrt(2 / freedom)):
-        variance_nm2 = scatter_nm2
-    return float(line[0]), math.sqrt(variance_nm2 * inverse[0, 0])
-
-
 def _rounding_density(excitation: Excitation, taper: Window, per_step: int) -> float:
     """What rounding each step's mean to whole counts adds to the noise floor."""
     probe = excitation.probe
@@ -197,5 +162,4 @@ def _rounding_density(excitation: Excitation, taper: Window, per_step: int) -> f
         return 0.0
     origin, *moved = probe.ellipse.phasor([0, 1, 0], [0, 0, 1]) * np.exp(-1j * probe.zero_rad)
     rad_per_count = (np.array(moved) - origin).imag * probe.rig.daq.scaling[:2, 1]
-    nm_per_rad = probe.rig.config.setup.wavelength_nm / (4 * math.pi)
-    return float(np.sum((rad_per_count * nm_per_rad) ** 2)) / 12 * 2 * taper.step_s
+    return float(np.sum((rad_per_count * probe.nm_per_rad) ** 2)) / 12 * 2 * taper.step_s

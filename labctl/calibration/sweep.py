@@ -86,7 +86,7 @@ def sweep_by_hand(probe: Probe, instruct: Callable[[str], object]) -> tuple[Elli
         now = fit.ellipse.phasor(*_look(probe, _WATCH_S).mean(axis=1))
         if abs(np.angle(now / held)) > _STILL_RAD:
             held, held_since_s = now, clock.now()
-            moved_rad, last = moved_rad + abs(np.angle(now / last)), now
+            moved_rad, last = moved_rad + abs(float(np.angle(now / last))), now
         # Every fringe looks alike, so the phase it started at counts only after a way back.
         back = abs(np.angle(now / start)) < _BACK_RAD and moved_rad > LEAST_RAD
         if clock.now() - held_since_s > (_STILL_BACK_S if back else _STILL_ELSEWHERE_S):
@@ -121,7 +121,7 @@ def _refusal(probe: Probe, looks: list[Floats], what: str) -> RunError:
     if spans_v.max() < 2 * least_v and not along > 9 * across:
         cause = "there is no light. Check the laser, the alignment and the cables of I and Q"
     elif spans_v.max() < 10 * np.sqrt(along) + 2 * least_v:
-        cause = "the lever did not move. The bias is off or does not reach it: check its cable"
+        cause = "the lever hardly moved. The bias is off, far too low, or does not reach the lever"
     elif spans_v.min() < 2 * least_v:
         cause = f"{'IQ'[int(spans_v.argmin())]} stayed flat. Check its detector and its cable"
     elif fit and fit.scatter < MAX_SCATTER:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
-from labctl.calibration.motion import Floats
+from labctl.calibration.motion import Floats, Lever
 from labctl.calibration.plots import Plot, Series
 from labctl.calibration.probe import LEAD_IN_S, Probe, Record, Step
 from labctl.errors import RunError
@@ -91,13 +91,15 @@ def delay_pattern(period: int, drive_raw: int, listen_raw: int) -> list[Step]:
     return [*driving, Step(LISTENING_PERIODS * period, listen_raw, x0_raw=0)]
 
 
-def fit_delay(probe: Probe, record: Record, period: int, clock: ClockFit) -> DelayFit:
+def fit_delay(probe: Probe, record: Record, period: int, lever: Lever, clock: ClockFit) -> DelayFit:
     """From each crossing of zero while the loop is closed, to the monitor's edge."""
     rate_hz, x = probe.rig.daq.rate_hz, probe.x_nm(record)
     before = np.flatnonzero((x[:-1] < 0) != (x[1:] < 0))
     speed = (x[before + 1] - x[before]) / record.step_s
     per_step = record.samples_per_step
     crossing = (before - x[before] / (speed * record.step_s)) * per_step + (per_step - 1) / 2
+    # Friction bends x at a crossing. A step's mean (1/24) and the chord (1/12) both cut the bend.
+    crossing -= lever.omega0 / lever.Q * record.step_s**2 / 8 * rate_hz
 
     board_s = crossing / (rate_hz * (1 + 1e-6 * clock.mismatch_ppm)) - LEAD_IN_S - clock.edge_lag_s
     periods = board_s * probe.board_hz / period
@@ -105,7 +107,9 @@ def fit_delay(probe: Probe, record: Record, period: int, clock: ClockFit) -> Del
     reach = math.ceil(0.2 * period * rate_hz / probe.board_hz)
     inside = (periods > 0) & (listened > 0.22) & (listened < LISTENING_PERIODS - 0.22)
     inside &= crossing < record.raw.shape[1] - reach - 2
-    inside &= np.abs(speed) > 0.5 * np.median(np.abs(speed)) if speed.size else False
+    inside &= (
+        np.abs(speed) > 0.4 * np.quantile(np.abs(speed[inside]), 0.9) if inside.any() else False
+    )
     crossing, speed = crossing[inside], speed[inside]
     if crossing.size < 20:
         raise RunError("the driven lever does not cross its zero: the bias or the zero is moving")

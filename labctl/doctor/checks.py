@@ -1,0 +1,171 @@
+"""The doctor's checks. Each returns what it found, or raises an error that says what to do."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from drivers import BiasSource, Board, Daq, Gauge, RetakeError
+from firmware.registers import COUNTS_PER_VOLT
+from labctl.calibration.driven import Excitation, Survey, monitor_gain, survey
+from labctl.calibration.probe import Probe, Step, square_wave
+from labctl.calibration.record import Ellipse
+from labctl.calibration.sweep import sweep_source
+from labctl.errors import RunError
+from labctl.rig.assembly import Bench, Device
+
+Verdict = tuple[Literal["ok", "warning", "skipped"], str]
+
+WEAK_SIGNAL, STRONG_SIGNAL = 0.2, 0.95
+"""Shares of the DAQ's range."""
+
+_DARK = 0.01
+_STEP_S = 20e-6
+_TEST_DRIVE_V, _TEST_DRIVE_HZ = 0.1, 200.0
+_ATTEMPTS = 2
+
+
+class Patient:
+    """As much of a rig as has been opened, and what has been learnt of it so far."""
+
+    board: Board
+    daq: Daq
+    _survey: Survey
+
+    def __init__(self, bench: Bench) -> None:
+        self.config, self.clock, self._bench = bench.config, bench.clock, bench
+        self.bias: BiasSource | None = None
+        self.gauge: Gauge | None = None
+        self.opened: list[Daq | Board | BiasSource | Gauge] = []
+        self._probe = Probe(self)
+        self._probe.attempts = _ATTEMPTS
+
+    def open_board(self) -> Verdict:
+        self.board = self._connect(Board, "board")
+        version = self.board.identity["firmware"]
+        return "ok", f"{self.config.board.resource}, firmware version {version}"
+
+    def open_bias(self) -> Verdict:
+        if self.config.bias is None:
+            return "skipped", f"none in the rig file: set {self.config.setup.bias_v:g} V by hand"
+        self.bias = self._connect(BiasSource, "bias")
+        if (found_v := self.bias.found_live_v) is not None:
+            return "warning", f"{_identity(self.bias)}, found on at {found_v:g} V; it is ramped off"
+        return "ok", _identity(self.bias)
+
+    def open_daq(self) -> Verdict:
+        self.daq = self._connect(Daq, "daq")
+        text = f"{_identity(self.daq)}, {self.daq.rate_hz / 1e6:.6g} MS/s"
+        if not math.isclose(self.daq.rate_hz, self.config.daq.rate_hz, rel_tol=1e-6):
+            text += " (the nearest to daq.rate_hz that it can do)"
+        return "ok", text
+
+    def open_gauge(self) -> Verdict:
+        if self.config.gauge is None:
+            return "skipped", "none in the rig file: the pressure is not watched"
+        self.gauge = self._connect(Gauge, "gauge")
+        return "ok", _identity(self.gauge)
+
+    def pressure(self) -> Verdict:
+        if self.gauge is None:
+            return "skipped", "no gauge"
+        reading, most_mbar = self.gauge.read(), self.config.interlocks.pressure_max_mbar
+        if not reading.good:
+            raise RunError(
+                f"the gauge reports: {reading.status}. Check its sensor, and gauge.channel"
+            )
+        if most_mbar and reading.mbar > most_mbar:
+            raise RunError(
+                f"{reading.mbar:.3g} mbar is above interlocks.pressure_max_mbar, {most_mbar:g}: "
+                "pump down"
+            )
+        return "ok", f"{reading.mbar:.3g} mbar"
+
+    def signal_range(self) -> Verdict:
+        i_v, q_v = self._probe.listen(0.02, _STEP_S).volts[:2].mean(axis=1)
+        return "ok", f"I = {i_v:.2f} V and Q = {q_v:.2f} V, within ±{self.daq.ranges_v[0]:g} V"
+
+    def board_inputs(self) -> Verdict:
+        self._probe.check_board_inputs()
+        return "ok", "the board sees the same I and Q as the DAQ"
+
+    def trigger(self) -> Verdict:
+        self._probe.set_limits()
+        self._probe.load([Step(round(0.01 * self._probe.board_hz), 0)], 0.01)
+        try:
+            self._probe.fire(round(0.01 * self.daq.rate_hz))
+        except RetakeError as error:
+            advice = {
+                "no trigger": "wire the board's trigger output to it, or correct daq.trigger",
+                "stray trigger": "look for noise on the trigger's cable",
+                "extra trigger": "terminate the trigger's cable, which may ring",
+            }
+            raise RunError(f"{error}: {advice.get(error.cause, 'try again')}") from error
+        return "ok", f"the board starts the DAQ through {self.config.daq.trigger}"
+
+    def monitor(self) -> Verdict:
+        probe = self._probe
+        level_raw = max(1, min(round(_TEST_DRIVE_V * COUNTS_PER_VOLT), probe.limit_raw))
+        wave = square_wave(round(probe.board_hz / _TEST_DRIVE_HZ), level_raw)
+        gain = monitor_gain(probe.play(wave, 0.03, _STEP_S), level_raw)
+        return "ok", f"shows {gain:.2f} V per volt of drive"
+
+    def raise_bias(self) -> Verdict:
+        setup = self.config.setup
+        if self.bias is None:
+            return "skipped", f"taken to be at {setup.bias_v:g} V"
+        self.bias.ramp_to(setup.bias_v)
+        self._probe.wait(setup.settle_s)
+        if self.bias.in_compliance():
+            raise RunError(
+                f"the source is in compliance at {setup.bias_v:g} V: look for a leak or a short, "
+                "or raise bias.compliance_a"
+            )
+        return "ok", f"holds {setup.bias_v:g} V"
+
+    def signal_level(self) -> Verdict:
+        probe, range_v = self._probe, self.daq.ranges_v[0]
+        if self.bias is None:
+            # With no sweep, a circle about 0 V will do for the size and the sign of a response.
+            size_v = math.hypot(*probe.listen(0.02, _STEP_S).volts[:2].mean(axis=1))
+            if size_v < _DARK * range_v:
+                raise RunError("there is no light: check the laser, the alignment and the cables")
+            ellipse = Ellipse(i0_v=0, q0_v=0, a_v=size_v, b_v=size_v, skew_rad=0)
+            text = f"about {size_v:.2f} V (with no bias source, the fringe is not swept)"
+        else:
+            ellipse = sweep_source(probe)[0].ellipse
+            probe.wait(max(self.config.setup.settle_s, 0.3))
+            text = f"fringes of ±{ellipse.a_v:.2f} V on I and ±{ellipse.b_v:.2f} V on Q"
+        probe.ellipse = ellipse
+        sizes_v = np.array([ellipse.a_v, ellipse.b_v])
+        if sizes_v.min() < WEAK_SIGNAL * range_v:
+            return "warning", f"{text}, which is weak: realign, or raise the detectors' gain"
+        if np.max(sizes_v + np.abs([ellipse.i0_v, ellipse.q0_v])) > STRONG_SIGNAL * range_v:
+            return "warning", f"{text}, close to clipping: lower the detectors' gain"
+        return "ok", text
+
+    def lever(self) -> Verdict:
+        found = self._survey = survey(self._probe)
+        return "ok", (
+            f"rings at {found.lever.f0_hz:.0f} Hz, with Q about {found.lever.Q:.0f} and σ0 about "
+            f"{found.sigma0_nm:.2g} nm"
+        )
+
+    def feedback_sign(self) -> Verdict:
+        gain = Excitation(self._probe, self._survey).lever.gain
+        if gain < 0:
+            return "warning", (
+                f"reversed: a volt of drive moves the lever by {gain:.2g} nm. Calibration allows "
+                "for that. To mend it, swap the drive's leads or the bias's sign"
+            )
+        return "ok", f"a volt of drive moves the lever by +{gain:.2g} nm"
+
+    def _connect(self, driver: type[Device], section: str) -> Device:
+        device = self._bench.connect(driver, section)
+        self.opened.append(device)
+        return device
+
+
+def _identity(device: Daq | BiasSource | Gauge) -> str:
+    named = device.identity.items()
+    return ", ".join(value if key == "model" else f"{key} {value}" for key, value in named)

@@ -1,0 +1,97 @@
+"""The order of the doctor's checks, and what each needs to have passed."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Literal
+
+from drivers import DeviceError
+from labctl import signals
+from labctl.doctor.checks import Patient, Verdict
+from labctl.errors import RunError, translated_errors
+from labctl.rig.assembly import Bench
+from labctl.rig.config import RigConfig
+
+# Name, check, and the checks that it rests on.
+CHECKS: tuple[tuple[str, Callable[[Patient], Verdict], tuple[str, ...]], ...] = (
+    ("Board", Patient.open_board, ()),
+    ("Bias source", Patient.open_bias, ()),
+    ("DAQ", Patient.open_daq, ()),
+    ("Gauge", Patient.open_gauge, ()),
+    ("Pressure", Patient.pressure, ("Gauge",)),
+    ("Signal range", Patient.signal_range, ("DAQ",)),
+    ("Board's inputs", Patient.board_inputs, ("Board", "Signal range")),
+    ("Trigger", Patient.trigger, ("Board", "DAQ")),
+    ("Drive monitor", Patient.monitor, ("Trigger", "Signal range")),
+    ("Bias", Patient.raise_bias, ("Board", "Bias source", "Signal range")),
+    ("Signal level", Patient.signal_level, ("Bias",)),
+    ("Lever", Patient.lever, ("Signal level",)),
+    ("Feedback sign", Patient.feedback_sign, ("Lever", "Drive monitor", "Board's inputs")),
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A failure's `detail` says what to do."""
+
+    check: str
+    status: Literal["ok", "warning", "failed", "skipped"]
+    detail: str
+    blocked_by: str | None = None
+    """The failed check for which this one was skipped."""
+
+
+def examine(
+    config: RigConfig,
+    seed: int | None = None,
+    on_finding: Callable[[Finding], object] = lambda finding: None,
+) -> list[Finding]:
+    """Run every check that earlier failures leave possible. The rig is left safe."""
+    findings: list[Finding] = []
+
+    def note(finding: Finding) -> None:
+        findings.append(finding)
+        on_finding(finding)
+
+    with ExitStack() as held:
+        held.enter_context(signals.termination_as_exit())
+        with translated_errors():
+            bench = Bench(config, seed)
+        held.callback(bench.close)
+        patient = Patient(bench)
+        # By name, the failed check that is to blame for each one that did not pass.
+        blame: dict[str, str] = {}
+        try:
+            for name, check, needs in CHECKS:
+                if cause := next((blame[need] for need in needs if need in blame), None):
+                    blame[name] = cause
+                    note(Finding(name, "skipped", f"until '{cause}' passes", cause))
+                    continue
+                try:
+                    with translated_errors():
+                        note(Finding(name, *check(patient)))
+                except RunError as error:
+                    blame[name] = name
+                    note(Finding(name, "failed", str(error)))
+        finally:
+            with signals.deferred():
+                problems = _close(patient)
+            for problem in problems:
+                note(Finding("Closing", "failed", problem))
+    return findings
+
+
+def _close(patient: Patient) -> list[str]:
+    """In the order of opening: the drive goes to zero before the slow ramp of the bias."""
+    problems = []
+
+    def attempt(close: Callable[[], object]) -> None:
+        try:
+            close()
+        except DeviceError as error:
+            problems.append(str(error))
+
+    with ExitStack() as closing:
+        for device in reversed(patient.opened):
+            closing.callback(attempt, device.close)
+    return problems
