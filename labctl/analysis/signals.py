@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numba
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
 from labctl.calibration.record import Calibration
@@ -43,9 +42,11 @@ def decimate(record: Counts, factor: int) -> Counts:
 
 def to_volts(record: Counts, scaling: Floats) -> Floats:
     """Apply each channel's polynomial, constant term first."""
-    return np.stack(
-        [polyval(counts.astype(float), poly) for counts, poly in zip(record, scaling, strict=True)]
-    )
+    volts = np.zeros(record.shape)
+    for terms in scaling.T[::-1]:
+        volts *= record
+        volts += terms[:, None]
+    return volts
 
 
 def to_signals(volts: Floats, calibration: Calibration, zero_rad: float) -> Signals:
