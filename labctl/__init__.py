@@ -23,20 +23,27 @@ if TYPE_CHECKING:
     from labctl.calibration.api import calibrate
     from labctl.calibration.files import load_calibration
     from labctl.calibration.record import Calibration
+    from labctl.reporting.api import report
+    from labctl.storage import StoredRun
+    from labctl.sweeping.api import simulate, sweep
 
 __all__ = [
     "Calibration",
     "InputError",
     "Results",
     "RunError",
+    "StoredRun",
     "analyze",
     "calibrate",
     "check",
     "load",
     "load_calibration",
     "open_rig",
+    "report",
     "resume",
     "run",
+    "simulate",
+    "sweep",
     "theory",
 ]
 
@@ -44,8 +51,12 @@ __all__ = [
 _HOMES = {
     "Calibration": "labctl.calibration.record",
     "Results": "labctl.analysis.results",
+    "StoredRun": "labctl.storage",
     "calibrate": "labctl.calibration.api",
     "load_calibration": "labctl.calibration.files",
+    "report": "labctl.reporting.api",
+    "simulate": "labctl.sweeping.api",
+    "sweep": "labctl.sweeping.api",
 }
 
 
