@@ -1,6 +1,7 @@
 """`labctl reproduce`."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from labctl.cli import options
@@ -30,12 +31,7 @@ def main(args: argparse.Namespace) -> int:
     check_folder(folder)
     effort = measurements.QUICK if args.quick else measurements.FULL
     with ProgressBar() as bar:
-        data = measurements.measure(
-            seed,
-            effort,
-            workers,
-            lambda done, total: bar.counting("Simulating", done, total, "run"),
-        )
+        data = measurements.measure(seed, effort, workers, partial(bar.counting, unit="run"))
         bar.close()
         bar.note("reproduce", "Drawing the figures.")
     rows = comparison.compare(data)

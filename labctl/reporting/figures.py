@@ -1,6 +1,7 @@
 """The figures of a report."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -68,7 +69,8 @@ def success(results: Results, model: theory.Prediction | None) -> Figure:
     return figure
 
 
-def kinetic(results: Results, model: theory.Prediction | None) -> Figure:
+def kinetic(subject: Subject) -> Figure:
+    results, erasure, model = subject.results, subject.erasure, subject.model
     figure, curves = new_figure(2.8), results.curves
     axes = figure.subplots()
     if results.success_rate[-1] < 1:
@@ -77,17 +79,17 @@ def kinetic(results: Results, model: theory.Prediction | None) -> Figure:
     panels.draw_equilibrium(axes)
     if model:
         panels.draw_model_kinetic(axes, model, "RE model")
-        if np.nanmax(curves.kinetic_kT) > model.erasure.barrier_kT / 2:
-            panels.draw_level(axes, model.erasure.barrier_kT, "Barrier", ":")
+    if erasure and np.nanmax(curves.kinetic_kT) > erasure.barrier_kT / 2:
+        panels.draw_level(axes, erasure.barrier_kT, "Barrier", ":")
     axes.set_ylim(bottom=0)
     panels.legend_below(figure)
     return figure
 
 
-def saturation(results: Results, model: theory.Prediction | None) -> Figure:
-    figure = new_figure(2.8)
+def saturation(subject: Subject) -> Figure:
+    figure, results = new_figure(2.8), subject.results
     axes = figure.subplots()
-    panels.draw_saturation(axes, results, model)
+    panels.draw_saturation(axes, results, subject.erasure, subject.model)
     panels.draw_equilibrium(axes)
     panels.say_if_empty(axes, results.kinetic_folded_kT, _NO_SURVIVOR)
     axes.set(xlim=(0, results.fold_t_ms[-1] + results.fold_t_ms[0]), ylim=(0, None))
@@ -147,31 +149,25 @@ def compared_kinetics(subjects: Sequence[Subject]) -> Figure:
 
 
 def distinguishing(subjects: Sequence[Subject]) -> list[str]:
-    """For each run, the protocol and settings in which the runs differ."""
-    every = [
-        {
-            "": subject.results.protocol.name,
-            **subject.results.protocol.parameters,
-            **{key: str(value) for key, value in subject.manifest.get("rig_settings", {}).items()},
-        }
-        for subject in subjects
-    ]
-    if len({each[""] for each in every}) > 1:  # then a parameter that only some have says little
-        shared = set.intersection(*(set(each) for each in every))
-        every = [{k: v for k, v in each.items() if k in shared or "." in k} for each in every]
-    return [
-        ", ".join(
-            _setting(key, value)
-            for key, value in own.items()
-            if value is not None and any(other.get(key) != value for other in every)
+    """For each run, its protocol and settings, as far as they differ from the others'."""
+    protocols = [subject.results.protocol for subject in subjects]
+    rigs = [subject.manifest.get("rig_settings", {}) for subject in subjects]
+    texts = []
+    for protocol, rig in zip(protocols, rigs, strict=True):
+        alike = [other.parameters for other in protocols if other.name == protocol.name]
+        name = [protocol.name] if len(alike) < len(protocols) else []
+        texts.append(
+            ", ".join(name + _differing(protocol.parameters, alike) + _differing(rig, rigs))
         )
-        for own in every
+    return texts
+
+
+def _differing(own: Mapping[str, Any], every: Sequence[Mapping[str, Any]]) -> list[str]:
+    return [
+        f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
+        for key, value in own.items()
+        if value is not None and any(str(other.get(key)) != str(value) for other in every)
     ]
-
-
-def _setting(key: str, value: object) -> str:
-    text = f"{value:g}" if isinstance(value, float) else str(value)
-    return f"{key}={text}" if key else text
 
 
 def _series(subjects: Sequence[Subject]) -> list[tuple[Subject, str, str]]:
@@ -181,7 +177,7 @@ def _series(subjects: Sequence[Subject]) -> list[tuple[Subject, str, str]]:
         results = subject.results
         marks = ["simulated"] * results.simulated + ["incomplete"] * (not results.complete)
         note = f" ({', '.join(marks)})" if marks else ""
-        labels.append(f"{number}: {plain(difference or subject.name, 52 - len(note))}{note}")
+        labels.append(f"{number}: {plain(difference or subject.name, 64 - len(note))}{note}")
     return list(zip(subjects, series_colours(len(subjects)), labels, strict=True))
 
 

@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from labctl.analysis.curves import Curves
 from labctl.analysis.results import Results
+from labctl.analysis.shot import FIRST_SATURATED
 from labctl.analysis.signals import Floats
 from labctl.reporting.style import (
     BLUE,
@@ -35,6 +36,7 @@ MOST_CURVE_POINTS = 10_000
 MOST_DENSITY_COLUMNS = 1500
 
 _MOST_MARKERS = 120
+_RANKS = (("o", 0.0), ("s", 0.1), ("D", -0.1))
 _MOST_SHADED_ERASURES = 60
 _BRIGHTEST_DENSITY = 0.45
 """Per sigma0: a little above the top of a single well's Gaussian."""
@@ -162,9 +164,11 @@ def draw_density_scale(figure: Figure, image: AxesImage, axes: Any, aspect: floa
 
 
 def draw_per_operation(
-    axes: Axes, values: Floats, errors: Floats, colour: str, label: str, marker: str = "o"
+    axes: Axes, values: Floats, errors: Floats, colour: str, label: str, rank: int = 0
 ) -> None:
-    numbers = np.arange(1, values.size + 1)
+    """Series of different `rank` get their own marker, and stand a little apart."""
+    marker, shift = _RANKS[rank]
+    numbers = np.arange(1, values.size + 1) + shift
     if values.size <= _MOST_MARKERS:
         axes.errorbar(
             numbers, values, errors, fmt=marker, color=colour, elinewidth=0.6, label=label, zorder=3
@@ -191,22 +195,23 @@ def label_success(axes: Axes) -> None:
 
 
 def draw_energy(
-    axes: Axes, results: Results, name: str, colour: str, label: str, marker: str = "o"
+    axes: Axes, results: Results, name: str, colour: str, label: str, rank: int = 0
 ) -> None:
     """`name` is a key of ENERGY_TITLES."""
     values, errors = getattr(results, f"{name}_kT"), getattr(results, f"{name}_kT_se")
-    draw_per_operation(axes, values, errors, colour, label, marker)
+    draw_per_operation(axes, values, errors, colour, label, rank)
     axes.set_ylabel(f"{ENERGY_TITLES[name]} {ENERGY_UNIT}")
 
 
 def draw_ledger(axes: Axes, results: Results, model: Prediction | None) -> None:
     """Work, heat and the feedback's energy together."""
-    for name, colour, marker in zip(ENERGY_TITLES, (BLUE, ORANGE, GREEN), "osD", strict=True):
-        draw_energy(axes, results, name, colour, ENERGY_TITLES[name], marker)
+    for rank, (name, title) in enumerate(ENERGY_TITLES.items()):
+        draw_energy(axes, results, name, (BLUE, ORANGE, GREEN)[rank], title, rank)
     if model:
         draw_model_per_operation(axes, model.work_kT, RED, "Work, RE model")
     axes.axhline(0, color=GREY, linewidth=0.5, zorder=1)
-    if any(operation.target is not None for operation in results.protocol.operations):
+    protocol = results.protocol
+    if protocol.initial == "both" and protocol.operations[0].target is not None:  # a bit is erased
         draw_landauer(axes)
     axes.set_ylabel(f"Energy per operation {ENERGY_UNIT}")
 
@@ -220,8 +225,7 @@ def draw_band(axes: Axes, x: Any, values: Floats, errors: Floats, colour: str, l
 
 def draw_kinetic(axes: Axes, t_ms: Floats, kinetic_kT: Floats, colour: str, label: str) -> None:
     t_ms, kinetic_kT = thinned(t_ms, MOST_CURVE_POINTS), thinned(kinetic_kT, MOST_CURVE_POINTS)
-    width = 0.5 if t_ms[-1] > 100 else 0.9
-    axes.plot(t_ms, kinetic_kT, color=colour, linewidth=width, label=label)
+    axes.plot(t_ms, kinetic_kT, color=colour, linewidth=0.8, label=label)
     axes.update_datalim([(0, 0)], updatey=False)
     axes.set(xlabel=TIME, ylabel=KINETIC, xmargin=0)
 
@@ -229,19 +233,22 @@ def draw_kinetic(axes: Axes, t_ms: Floats, kinetic_kT: Floats, colour: str, labe
 def draw_model_kinetic(axes: Axes, model: Prediction, label: str) -> None:
     # Its points lie close enough to be thinned like a record's.
     curve = (thinned(each, MOST_CURVE_POINTS) for each in (model.t_ms, model.kinetic_kT))
-    axes.plot(*curve, color=RED, linewidth=0.8 if model.t_ms[-1] > 100 else 1.2, label=label)
+    axes.plot(*curve, color=RED, linewidth=0.6 if model.t_ms[-1] > 100 else 1.2, label=label)
 
 
 def draw_folded(axes: Axes, results: Results, colour: str, label: str) -> None:
     folded, errors = results.kinetic_folded_kT, results.kinetic_folded_kT_se
     draw_band(axes, results.fold_t_ms, folded, errors, colour, label)
     axes.update_datalim([(0, 0)], updatey=False)
+    axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
     axes.set(xlabel="Time in the operation (ms)", ylabel=KINETIC, xmargin=0)
 
 
-def draw_saturation(axes: Axes, results: Results, model: Prediction | None) -> None:
+def draw_saturation(
+    axes: Axes, results: Results, erasure: Erasure | None, model: Prediction | None
+) -> None:
     """The folded profile, over the operations that it is the mean of."""
-    curves, operations = results.curves, results.protocol.operations[5:]
+    curves, operations = results.curves, results.protocol.operations[FIRST_SATURATED:]
     for operation in operations[:_MOST_SHADED_ERASURES]:
         start_ms, end_ms = operation.start_s * 1e3, operation.end_s * 1e3
         part = slice(*np.searchsorted(curves.t_ms, [start_ms, end_ms]))
@@ -249,8 +256,9 @@ def draw_saturation(axes: Axes, results: Results, model: Prediction | None) -> N
         axes.plot(t_ms, kinetic, color="#d0d0d0", linewidth=0.4, label="Each operation", zorder=1)
     draw_folded(axes, results, BLUE, "Surviving shots")
     if model:
-        draw_phases(axes, model.erasure, 1)
         axes.plot(model.fold_t_ms, model.kinetic_folded_kT, color=RED, label="RE model")
+    if erasure:
+        draw_phases(axes, erasure, 1)
 
 
 def say_if_empty(axes: Axes, values: Floats, text: str) -> None:

@@ -121,7 +121,7 @@ def _figures(subject: Subject, prefix: str) -> Iterator[Block]:
             "trajectory",
             "Trajectory",
             f"Shot {shot.number}, with the threshold and the centre of the well that it is in.",
-            figures.trajectory(shot, results.protocol, model.erasure if model else None),
+            figures.trajectory(shot, results.protocol, subject.erasure),
             numbers.trajectory_table(shot, results.protocol),
         )
     else:
@@ -147,7 +147,7 @@ def _figures(subject: Subject, prefix: str) -> Iterator[Block]:
             "kinetic",
             "Kinetic energy",
             "A shot counts as surviving until the operation that fails.",
-            figures.kinetic(results, model),
+            figures.kinetic(subject),
             numbers.kinetic_table(results.curves, model),
         )
     if len(results.protocol.operations) > 1:
@@ -155,7 +155,7 @@ def _figures(subject: Subject, prefix: str) -> Iterator[Block]:
             "saturation",
             "Saturation profile",
             f"<K> folded over {_SATURATED}.",
-            figures.saturation(results, model),
+            figures.saturation(subject),
             numbers.folded_table(results, model),
         )
     yield block(

@@ -27,15 +27,18 @@ KINETIC = r"$\langle K\rangle$ ($k_\mathrm{B}T_0$)"
 ENERGY_UNIT = r"($k_\mathrm{B}T_0$)"
 
 _STYLE: dict[str, Any] = {
-    "font.size": 8.5,
-    "axes.titlesize": 8.5,
+    # Like Times. It also embeds in a PDF several times faster than the default font.
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "font.size": 9.5,
+    "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
     "axes.linewidth": 0.6,
     "axes.prop_cycle": cycler(color=_SERIES),
     "axes.formatter.useoffset": False,
     "lines.linewidth": 1.0,
     "lines.markersize": 3.0,
-    "legend.fontsize": 7.5,
+    "legend.fontsize": 8.5,
     "legend.frameon": False,
     "legend.handlelength": 1.6,
     "legend.columnspacing": 1.4,
@@ -43,7 +46,7 @@ _STYLE: dict[str, Any] = {
     **{
         f"{axis}tick.{name}": value
         for axis in "xy"
-        for name, value in {"labelsize": 7.5, "major.width": 0.6, "minor.width": 0.4}.items()
+        for name, value in {"labelsize": 8.5, "major.width": 0.6, "minor.width": 0.4}.items()
     },
 }
 
@@ -77,7 +80,7 @@ def plain(text: str, longest: int = 60) -> str:
 
 def stamp(figure: Figure, text: str) -> None:
     """Say above a figure where its data came from, for when it is seen without its page."""
-    figure.suptitle(plain(text, 130), x=0.995, ha="right", fontsize=7, weight="bold", color=RED)
+    figure.suptitle(plain(text, 130), x=0.995, ha="right", fontsize=8, weight="bold", color=RED)
 
 
 def render(figure: Figure) -> dict[str, bytes]:

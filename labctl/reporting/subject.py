@@ -18,6 +18,12 @@ from labctl.storage import CorruptShotError, StoredRun
 
 SHOT_FACTS = ("time_s", "rig_time_s", "zero_rad", "sigma0_nm", "Q", "pressure_mbar", "bias_v")
 
+_ENDINGS = {
+    "unfinished": "The run is still being taken, or was killed",
+    "stopped": "The run was stopped",
+    "failed": "The run failed",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Subject:
@@ -29,7 +35,10 @@ class Subject:
     """Each of SHOT_FACTS, shot by shot."""
     shot: Shot | None
     """None if the run kept no records, or has no shot."""
+    erasure: theory.Erasure | None
+    """None unless the protocol plays the built-in erasure."""
     model: theory.Prediction | None
+    """None also where the heating diverges."""
     model_note: str
     notices: list[str]
 
@@ -55,6 +64,7 @@ def read_subject(directory: str | os.PathLike[str], fit_Q: bool) -> Subject:
     facts = {name: np.array([row[name] for row in rows], float) for name in SHOT_FACTS}
     shot = _first_shot(run, header, analyser, corrupt) if results.shots else None
     Q = float(facts["Q"].mean()) if rows else header.calibration.Q
+    erasure = theory.erasure_of(header.protocol, f0_hz=header.calibration.f0_hz, Q=Q)
     return Subject(
         run.directory.resolve().name,
         results,
@@ -62,7 +72,8 @@ def read_subject(directory: str | os.PathLike[str], fit_Q: bool) -> Subject:
         run.events(),
         facts,
         shot,
-        *_model(results, Q, fit_Q),
+        erasure,
+        *_model(results, erasure, fit_Q),
         _notices(run, results, corrupt),
     )
 
@@ -86,16 +97,24 @@ def _first_shot(
     return Shot(len(skipped), analyser.t_s * 1e3, trajectory.x, failed)
 
 
-def _model(results: Results, Q: float, fit_Q: bool) -> tuple[theory.Prediction | None, str]:
-    model = theory.predict(results.protocol, f0_hz=results.calibration.f0_hz, Q=Q)
-    if model is None:
-        none = "The paper's models describe the built-in erasure only, so none is drawn"
-        return None, none + (" and Q is not fitted." if fit_Q else ".")
+def _model(
+    results: Results, erasure: theory.Erasure | None, fit_Q: bool
+) -> tuple[theory.Prediction | None, str]:
+    none = "so none is drawn and Q is not fitted." if fit_Q else "so none is drawn."
+    if erasure is None:
+        return None, f"The paper's models describe the built-in erasure only, {none}"
+    Q = erasure.Q
+    if theory.divergence_warning(results.protocol, f0_hz=erasure.f0_hz, Q=Q):
+        return None, (
+            f"The simple model has the lever heating without limit (A = "
+            f"{theory.simple_model(erasure).A:.2f}). No model describes the survivors then, {none}"
+        )
+    model = theory.repeated_erasure(erasure)
     note = f"The RE model is drawn at the run's own Q, {Q:.1f}."
     if fit_Q:
         curves = results.curves
         try:
-            model = theory.fit_Q(model.erasure, curves.t_ms, curves.kinetic_surviving_kT)
+            model = theory.fit_Q(erasure, curves.t_ms, curves.kinetic_surviving_kT)
         except InputError as error:
             note += f" Q could not be fitted: {error}."
         else:
@@ -104,10 +123,7 @@ def _model(results: Results, Q: float, fit_Q: bool) -> tuple[theory.Prediction |
                 f"<K>(t); the run's own Q is {Q:.1f}. The fit absorbs what the model lacks, so it "
                 "is not a calibration."
             )
-    note += " The model knows no loop delay and no failed erasure."
-    if (simple := theory.simple_model(model.erasure)).diverges and model.erasure.erasures > 1:
-        note += f" It does not hold here: with A = {simple.A:.2f}, the lever's heating diverges."
-    return model, note
+    return model, f"{note} The model knows no loop delay and no failed erasure."
 
 
 def _notices(run: StoredRun, results: Results, corrupt: set[int]) -> list[str]:
@@ -115,10 +131,9 @@ def _notices(run: StoredRun, results: Results, corrupt: set[int]) -> list[str]:
     if results.simulated:
         notices.append("SIMULATED: this run was taken on the simulated rig.")
     if not results.complete:
-        status = "is still being taken, or was killed" if run.status == "unfinished" else run.status
-        ending = "" if run.status == "complete" else f" The run {status}"
-        ending += f": {run.reason.rstrip('.')}." if run.reason else "." * bool(ending)
-        notices.append(f"INCOMPLETE: {results.shots} of {results.shots_requested} shots.{ending}")
+        count = f"INCOMPLETE: {results.shots} of {results.shots_requested} shots"
+        sentences = count, _ENDINGS.get(run.status), run.reason.rstrip(".")
+        notices.append(". ".join(each[0].upper() + each[1:] for each in sentences if each) + ".")
     if corrupt:
         numbers = ", ".join(map(str, sorted(corrupt)[:10])) + ", …" * (len(corrupt) > 10)
         notices.append(f"CORRUPT shots were met, and what is damaged is left out: {numbers}.")

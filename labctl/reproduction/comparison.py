@@ -121,7 +121,7 @@ def fitted_model(results: Results) -> theory.Prediction | None:
 def _rounded(value: float) -> str:
     if not math.isfinite(value):
         return "none"
-    return f"{value:.{3 if abs(value) < 10 else 1}f}"
+    return f"{value:.3f}" if abs(value) < 1 else f"{value:#.3g}".rstrip(".")
 
 
 def _at(tau_ms: int) -> str:

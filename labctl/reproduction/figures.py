@@ -126,7 +126,7 @@ def saturation(data: Measurements, fitted: dict[int, theory.Prediction | None]) 
             whole, curves.t_ms, curves.kinetic_surviving_kT, BLUE, "Surviving shots"
         )
         panels.draw_model_kinetic(whole, model, "RE model")
-        panels.draw_saturation(folded, results, model)
+        panels.draw_saturation(folded, results, model.erasure, model)
         panels.draw_equilibrium(whole)
         whole.set_title(f"({letters[0]}) {_name(tau_ms)}; model at $Q$ = {model.erasure.Q:.1f}")
         folded.set(title=f"({letters[1]}) Saturation profile", ylabel="")

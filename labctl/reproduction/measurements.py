@@ -24,6 +24,9 @@ EXAMPLE_FAILS_AFTER = 22
 """The paper's example of a trajectory fails after this many erasures."""
 RELIABLE = 0.99
 
+OnTask = Callable[[str, int, int], object]
+"""Called with an engine's name, its runs that are done and their total."""
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -119,9 +122,7 @@ class _Task:
     calibration: str | None = None
 
 
-def measure(
-    seed: int, effort: Effort, workers: int, on_task: Callable[[int, int], object]
-) -> Measurements:
+def measure(seed: int, effort: Effort, workers: int, on_task: OnTask) -> Measurements:
     def on_rig(protocol: str, shots: int, **settings: float) -> _Task:
         return _Task(_on_rig, protocol, shots, settings, effort.calibration)
 
@@ -144,13 +145,7 @@ def measure(
         # With no delay, like the model that it stands beside.
         **{(Q, tau): repeated(effort.map_shots, tau, Q, **{"sim.delay_us": 0}) for Q, tau in grid},
     }
-    names, done = list(tasks), {}
-    on_task(0, len(tasks))
-    with open_executor(workers) as each:
-        for index, result in each(_play, seed, list(enumerate(tasks.values()))):
-            done[names[index]] = result
-            on_task(len(done), len(tasks))
-
+    done = _play_all(tasks, seed, workers, on_task)
     points = [{"Q": Q, "tau_ms": tau_ms, **done[Q, tau_ms]} for Q, tau_ms in grid]
     return Measurements(
         seed=seed,
@@ -172,6 +167,21 @@ def model_of(results: Results) -> theory.Prediction:
     tau_ms = results.protocol.parameters["tau_ms"]
     Q = Q_AT_TAU_MS.get(tau_ms, theory.Erasure.Q)
     return theory.repeated_erasure(theory.Erasure(**results.protocol.parameters, Q=Q))
+
+
+def _play_all(tasks: dict[Any, _Task], seed: int, workers: int, on_task: OnTask) -> dict[Any, Any]:
+    # A run on the rig takes as long as dozens of the rest, so the two kinds are counted in turn.
+    on_rig = {name for name, task in tasks.items() if task.play is _on_rig}
+    names, done = list(tasks), {}
+    on_task("Simulated rig", 0, len(on_rig))
+    with open_executor(workers) as each:
+        for index, result in each(_play, seed, list(enumerate(tasks.values()))):
+            done[names[index]] = result
+            if names[index] in on_rig:
+                on_task("Simulated rig", len(on_rig & done.keys()), len(on_rig))
+            if on_rig <= done.keys():
+                on_task("Ensemble", len(done) - len(on_rig), len(tasks) - len(on_rig))
+    return done
 
 
 def _play(seed: int, numbered: tuple[int, _Task]) -> Any:

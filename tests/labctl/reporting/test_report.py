@@ -82,7 +82,7 @@ def test_what_is_plotted_is_the_run_and_its_model(stored):
     model = theory.repeated_erasure(
         theory.Erasure(tau_ms=2, erasures=7, Q=subject.facts["Q"].mean())
     )
-    kinetic = figures.kinetic(subject.results, subject.model)
+    kinetic = figures.kinetic(subject)
     assert curve(kinetic, "Surviving shots") == pytest.approx(stored.curves.kinetic_surviving_kT)
     assert curve(kinetic, "RE model") == pytest.approx(model.kinetic_kT)
     ledger = figures.energies(subject.results, subject.model)
@@ -100,6 +100,12 @@ def test_a_fitted_Q_is_drawn_and_said_to_be_one(stored):
     Q = subject.model.erasure.Q
     assert 7 < Q < 14 and Q != stored.calibration.Q
     assert f"Q = {Q:.1f}, fitted" in subject.model_note
+
+
+def test_no_model_is_drawn_where_the_heating_diverges(tmp_path):
+    hot = quick_run(tmp_path, 2, {"erasures": 9, "tau_ms": 1, "sim.Q": 90})
+    subject = read_subject(hot.directory, fit_Q=True)
+    assert subject.erasure and subject.model is None and "A = 1.4" in subject.model_note
 
 
 def test_an_incomplete_run_that_kept_no_records(tmp_path, drawn):
