@@ -6,7 +6,7 @@ import os
 import re
 import secrets
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -205,7 +205,7 @@ def checked_seed(seed: int) -> int:
     return int(seed)
 
 
-def _try_all(steps: list[Callable[[], object]]) -> list[BaseException]:
+def _try_all(steps: Iterable[Callable[[], object]]) -> list[BaseException]:
     problems = []
     for step in steps:
         try:
