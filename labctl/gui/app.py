@@ -51,7 +51,8 @@ def main(request: Request, cannot_start: str) -> None:
     with running(request, QSettings("labctl", "gui")) as window:
         window.closed.connect(lambda: app.exit(0))
         window.show()
-        app.exec()
+        with safe_when_qt_dies(window.session):
+            app.exec()
     if problem := window.session.worker.left_unsafe:
         raise RunError(problem)
 
@@ -138,6 +139,28 @@ def _check_parameters(source: str, parameters: Mapping[str, Any]) -> None:
 def _merged(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
     given = {key.casefold() for key in later}
     return {k: v for k, v in earlier.items() if k.casefold() not in given} | dict(later)
+
+
+@contextmanager
+def safe_when_qt_dies(session: Session) -> Iterator[None]:
+    """When the display goes away, as a remote one does, Qt may end the process at once."""
+    lost: list[str] = []
+
+    def listen(kind: QtMsgType, context: object, message: str | None) -> None:
+        if kind == QtMsgType.QtFatalMsg or "connection broke" in (message or ""):
+            session.worker.quit()
+            session.worker.join()
+            message = f"{message} {session.worker.left_unsafe}"
+            lost.append(message)
+        print(message, file=sys.stderr, flush=True)
+
+    earlier = qInstallMessageHandler(listen)
+    try:
+        yield
+    finally:
+        qInstallMessageHandler(earlier)
+    if lost:
+        raise RunError("the display was lost, so the rig was stopped")
 
 
 @contextmanager

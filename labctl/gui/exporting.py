@@ -10,7 +10,7 @@ from labctl.errors import InputError
 from labctl.gui import dialogs, style
 from labctl.gui.plots.base import Figure, Plot
 from labctl.gui.plots.export import save_picture, save_table
-from labctl.gui.plots.overlay import describe_run, provenance
+from labctl.gui.plots.overlay import describe_run
 from labctl.gui.session import Session
 from labctl.gui.tabs.results import ResultsTab
 
@@ -34,7 +34,7 @@ class ExportMenu(QMenu):
             action.setEnabled(False)
 
     def save_picture(self, figure: Figure, path: Path) -> None:
-        captions = [(style.INK, self._origin(figure))]
+        captions = [(style.INK, f"{figure.name}, {figure.origin}")] if figure.origin else []
         if (frame := self._results.frame) and self._results.isAncestorOf(figure):
             labels = (overlay.label for overlay in self._results.overlays)
             captions = [(style.INK, describe_run(frame.results))]
@@ -47,7 +47,7 @@ class ExportMenu(QMenu):
             self._session.bulletin.log(f"Saved {path}")
 
     def save_data(self, figure: Figure, plot: Plot, path: Path) -> None:
-        session, table, comment = self._session, plot.table(), self._origin(figure)
+        session, table, comment = self._session, plot.table(), figure.origin
         if not table:
             session.refuse(f"{plot.title} has no data to export")
             return
@@ -57,11 +57,6 @@ class ExportMenu(QMenu):
             lambda _: session.bulletin.log(f"Saved {path}"),
             lambda message: session.refuse(f"cannot export: {message}"),
         )
-
-    def _origin(self, figure: Figure) -> str:
-        if (frame := self._results.frame) and self._results.isAncestorOf(figure):
-            return provenance(frame.results)
-        return f"{figure.name}, {'simulated' if self._session.config.simulated else 'real'} rig"
 
     def _ask_picture(self, figure: Figure) -> None:
         name, then = _file_name(figure.name, ".png"), partial(self.save_picture, figure)

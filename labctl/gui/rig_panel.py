@@ -39,7 +39,9 @@ class RigPanel(QWidget):
         elif gauges.safe:
             values["Bias"].say("off; the rig is safe", "good")
         elif math.isnan(gauges.bias_v):
-            values["Bias"].say("changing" if session.busy else "unknown", "warning")
+            values["Bias"].say(
+                "changing" if session.busy and gauges.connected else "unknown", "warning"
+            )
         else:
             values["Bias"].say(f"{gauges.bias_v:.1f} V", "fault" if "bias" in problems else "")
 

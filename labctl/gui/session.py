@@ -4,6 +4,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from labctl.gui.engine.jobs import KnownCalibration, RigChoice
+from labctl.gui.engine.warm_up import CompilerWatch
 from labctl.gui.engine.worker import Activity, Worker
 from labctl.gui.errands import Errands
 
@@ -12,6 +13,7 @@ class Session:
     def __init__(self, choice: RigChoice, runs_folder: Path) -> None:
         """Bad input is refused here, before the worker starts."""
         self.choice, self.config = choice, choice.load()
+        self.compiler = CompilerWatch()
         self.worker = Worker(runs_folder)
         self.bulletin = self.worker.bulletin
         self.errands = Errands(self.refuse)
@@ -47,3 +49,4 @@ class Session:
         self.worker.quit()
         self.worker.join()
         self.errands.close()
+        self.compiler.close()

@@ -1,6 +1,5 @@
 """The window: lays out the parts, and brings them up to date from the worker's bulletin."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -34,12 +33,12 @@ from labctl.rig.config import RUN_SECTIONS, preset_names, settable_keys
 from labctl.runs.plan import Job
 
 TICK_MS = 20
-_SLOW_CONNECTION_S = 3.0
+_NOTICEABLE_S = 1.0
 _OPTIONS = {"model": "RE &model", "log_density": "Logarithmic &P", "log_kinetic": "Logarithmic &K"}
 _COMPILING = Notice(
     "info",
-    "labctl is compiling its simulator. That takes a while at the first launch only. "
-    "You can press Start now: the run begins when it is done.",
+    "labctl is compiling its numerical code, which it does once after an install or an update. "
+    "A run that is started meanwhile begins when it is done.",
 )
 
 
@@ -49,8 +48,7 @@ class Window(QMainWindow):
     def __init__(self, session: Session, preferences: Preferences) -> None:
         super().__init__()
         self.session, self.preferences = session, preferences
-        self._closed = self._asked_to_close = False
-        self._opened_s = time.monotonic()
+        self._closed = self._asked_to_close = self._explained = False
         self._when_free: list[QAction] = []
         self._lay_out()
         self._add_menus()
@@ -200,14 +198,12 @@ class Window(QMainWindow):
             self.close()
 
     def _explain_wait(self) -> None:
-        session, bulletin = self.session, self.session.bulletin
-        if session.worker.activities[:1] != [Activity.CONNECT] or not session.config.simulated:
-            self._opened_s = float("inf")
-            if bulletin.notice is _COMPILING:
-                bulletin.notice = None
-        elif time.monotonic() - self._opened_s > _SLOW_CONNECTION_S:
-            self._opened_s = float("inf")
-            bulletin.notice = bulletin.notice or _COMPILING
+        bulletin, busy_s = self.session.bulletin, self.session.compiler.busy_s
+        connecting = self.session.worker.activities[:1] == [Activity.CONNECT]
+        if busy_s > _NOTICEABLE_S and not self._explained and bulletin.notice is None:
+            bulletin.notice, self._explained = _COMPILING, True
+        elif bulletin.notice is _COMPILING and not (busy_s or connecting):
+            bulletin.notice = None
 
     def start(self) -> None:
         self._begin(lambda: self.session.worker.run(self.protocol.job()))

@@ -64,6 +64,7 @@ class Look:
     plots: tuple[Plot, ...]
     clipping: bool
     contrast: float | None
+    simulated: bool
 
 
 @dataclass(frozen=True, eq=False)

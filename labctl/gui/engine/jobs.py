@@ -60,10 +60,10 @@ def plan_job(job: Job, known: KnownCalibration | None, runs_folder: Path) -> Pla
     return make_plan(_placed(job, runs_folder))
 
 
-def check_jobs(jobs: Sequence[Job], runs_folder: Path) -> tuple[float, int]:
-    """The rig time in seconds and the disk in bytes that a queue needs, or an InputError."""
+def check_jobs(jobs: Sequence[Job], runs_folder: Path) -> list[tuple[float, int]]:
+    """The rig time in seconds and the disk in bytes that each run needs, or an InputError."""
     plans = check_queue([_placed(job, runs_folder / str(n)) for n, job in enumerate(jobs)])
-    return sum(plan.rig_time_s for plan in plans), sum(plan.disk_bytes for plan in plans)
+    return [(plan.rig_time_s, plan.disk_bytes) for plan in plans]
 
 
 def plan_resuming(directory: Path, choice: RigChoice) -> Resumption:

@@ -16,7 +16,7 @@ from labctl.calibration.alignment import look
 from labctl.calibration.procedure import calibrate_rig
 from labctl.calibration.record import Calibration
 from labctl.errors import InputError, RunError, translated_errors
-from labctl.gui.engine.bulletin import Bulletin, Look, Status
+from labctl.gui.engine.bulletin import Bulletin, Frame, Look, Status, sentence
 from labctl.gui.engine.feed import Feed
 from labctl.gui.engine.holder import Holder
 from labctl.gui.engine.jobs import KnownCalibration, RigChoice, plan_job, plan_resuming
@@ -29,6 +29,7 @@ from labctl.wording import format_estimate
 
 _READ_EVERY_S = 1.0
 _LOOK_EVERY_S = 0.2
+_BY_HAND = "The drive is off. Turn the bias down by hand."
 
 _log = logging.getLogger(__name__)
 
@@ -193,9 +194,11 @@ class Worker:
             _log.error("Unexpected error", exc_info=error)
             parts = [f"Unexpected error: {type(error).__name__}: {error}"]
         self._enter(State.SECURING)
-        problem = self._release()
-        if problem and problem not in parts:
-            parts.append(problem[0].upper() + problem[1:])
+        by_hand = self._holder.rig is not None and self._holder.rig.bias is None
+        if problem := self._release():
+            parts += [] if problem in parts else [sentence(problem)]
+        elif by_hand:
+            parts.append(_BY_HAND)
         elif self.bulletin.gauges.safe:
             parts.append("The rig was made safe")
         results = self._results
@@ -235,7 +238,7 @@ class Worker:
         rig = self._holder.rig or self._holder.open(choice.load())
         self._holder.make_safe()
         if rig.bias is None:
-            self.bulletin.announce("warning", "The drive is off. Turn the bias down by hand.")
+            self.bulletin.announce("warning", _BY_HAND)
         else:
             self.bulletin.log("The rig is safe: the drive is zero and the bias is off.")
         self.bulletin.status = before
@@ -283,6 +286,9 @@ class Worker:
     def _conclude(self, sequencer: Sequencer) -> None:
         if not (sequencer.results and sequencer.results.complete):
             raise StopRequested
+        frame = self.bulletin.frame
+        if frame is None or frame.results.directory != sequencer.results.directory:
+            self.bulletin.frame = Frame(sequencer.results)  # it was complete before it was resumed
         self._holder.read()
         self.bulletin.log(f"Complete: {_outcome(sequencer.results)}")
         self.bulletin.status = Status(State.COMPLETE, f"{sequencer.results.shots} shots", 1.0)
@@ -344,7 +350,7 @@ class Worker:
         while True:
             started_s = time.monotonic()
             view = look(rig, calibration, on_wait=control.check)
-            self.bulletin.look = Look(view.plots, view.clipping, view.contrast)
+            self.bulletin.look = Look(view.plots, view.clipping, view.contrast, rig.simulated)
             self._holder.read()
             with suppress(Empty):
                 self._bell.get(timeout=max(0, started_s + _LOOK_EVERY_S - time.monotonic()))

@@ -102,7 +102,12 @@ class Plot(pg.PlotItem):
         """A labelled horizontal line."""
         line = pg.InfiniteLine(angle=0, pen=pen(style.MUTED, dashed=True))
         line.label = pg.InfLineLabel(
-            line, text, position=position, color=style.INK, anchors=[(1, 0), (1, 0)]
+            line,
+            text,
+            position=position,
+            color=style.INK,
+            fill="#ffffffc0",
+            anchors=[(1, 0), (1, 0)],
         )
         line.label.setFont(self.getAxis("left").style["tickFont"])
         line.setZValue(5)
@@ -121,6 +126,8 @@ class Figure(pg.GraphicsLayoutWidget):
     def __init__(self, name: str) -> None:
         super().__init__()
         self.name = name
+        self.origin = ""
+        """Goes into every export, to say whether the rig was real. Holds no text of a user's."""
         self.plots: list[Plot] = []
         self.setBackground(style.PAPER)
         self.ci.setContentsMargins(4, 2, 10, 2)

@@ -14,7 +14,7 @@ from labctl.gui.plots.base import Figure, Plot, Table, key, pen
 _POINT_COLOURS = (style.BLUE, style.GREEN, style.GREY)
 _LINE_COLOURS = (style.MODEL, style.INK, style.GREEN)
 _FEW_POINTS = 50
-_LEAST_SPAN = 1e-3
+_LEAST_SPAN = 0.1
 """Of a linear axis. A perfect simulated clock would otherwise show its rounding errors."""
 
 
@@ -69,22 +69,25 @@ class Fits(Figure):
 
 
 def _add_curves(plot: Plot, every: Sequence[data.Series]) -> list[Any]:
+    """Where several sets of points have a fit each, a fit takes its points' colour."""
+    styles = [series.style for series in every]
+    paired = styles.count("line") == styles.count("points") > 1
     curves, legend = [], []
     looks: dict[str, Any]
     for index, series in enumerate(every):
-        earlier = sum(other.style == series.style for other in every[:index])
+        like_points = series.style == "points" or paired or len(every) == 1
+        colours = _POINT_COLOURS if like_points else _LINE_COLOURS
+        colour = colours[styles[:index].count(series.style) % len(colours)]
         if series.style == "points":
-            colour = _POINT_COLOURS[earlier % len(_POINT_COLOURS)]
             size = 3 if series.x.size > _FEW_POINTS else 6
             looks = {"pen": None, "symbolSize": size, "symbolPen": None, "symbolBrush": colour}
+            legend.append(("●", colour, series.label))
         else:
-            alone = len(every) == 1
-            colour = style.BLUE if alone else _LINE_COLOURS[earlier % len(_LINE_COLOURS)]
-            looks = {"pen": pen(colour), "connect": "finite", "antialias": not alone}
+            looks = {"pen": pen(colour), "connect": "finite", "antialias": len(every) > 1}
+            legend += [] if paired else [("━", colour, series.label)]
         curves.append(pg.PlotDataItem(**looks))
         plot.addItem(curves[-1])
-        if series.label:
-            legend.append(("●" if series.style == "points" else "━", colour, series.label))
+    legend += [("━", style.MUTED, "fits")] if paired else []
     plot.set_legend(key(*legend) if len(legend) > 1 else "")
     return curves
 

@@ -24,7 +24,7 @@ _TOP_DENSITY = 0.4
 _LOG_DENSITIES = (-4.0, 0.0)
 _LEAST_KT = 0.2
 _MARGIN_SIGMA0 = 4.0
-_CLOSE_UP = 10
+_CLOSE_UP = 15
 """Points to a pixel."""
 _ONE_TWO_FIVE = [m * 10.0**e for e in range(-1, 6) for m in (1, 2, 5)]
 
@@ -78,6 +78,7 @@ class Timeline(TimeFigure):
         scale.addItem(strip)
         scale.setRange(xRange=(0, 1), yRange=(0, 1), padding=0)
         self.addItem(scale, 0, 1)
+        self.ci.layout.setHorizontalSpacing(8)
         return scale
 
     def show_frame(self, frame: Frame) -> None:

@@ -38,9 +38,12 @@ class AlignmentTab(QWidget):
         if look is not self._look and self.isVisible():
             self._look = look
             self._pages.setCurrentIndex(1)
+            self.figure.origin = "simulated rig" if look.simulated else "real rig"
             self.figure.show_plots(look.plots)
         if not self._aligning:
-            self.verdict.say("Not live: this is the last view.", "muted")
+            self.verdict.say(
+                f"Not live: this is the last view of the {self.figure.origin}.", "muted"
+            )
         elif look.clipping:
             self.verdict.say("I or Q is clipping: reduce the light.", "fault")
         elif look.contrast is None:

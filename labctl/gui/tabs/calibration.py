@@ -106,6 +106,7 @@ class CalibrationTab(QWidget):
         self._layout.replaceWidget(earlier, self.constants)
         earlier.deleteLater()
         self._placeholder.say("Only a calibration that was measured here has fits to show.")
+        self.figure.origin = _describe(known)
         self._pages.setCurrentIndex(known.measurement is not None)
         self.figure.show_plots(known.measurement.plots if known.measurement else ())
 

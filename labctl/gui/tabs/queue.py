@@ -1,6 +1,6 @@
 """The queue: runs that are taken one after another, in the file format of `labctl queue`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -37,6 +37,7 @@ class QueueTab(QWidget):
         self._session, self._queue = session, session.worker.queue
         self._entries: tuple[Entry, ...] = ()
         self._checked = False
+        self._needs: dict[int, tuple[float, int]] = {}
         self._show_run = show_run
         self.table = QTreeWidget()
         self.table.setRootIsDecorated(False)
@@ -66,7 +67,7 @@ class QueueTab(QWidget):
         top.setStretch(1, 1)
         bottom = row(self.earlier, self.later, self.remove, STRETCH, self.view, self.overlay)
         self.setLayout(column(top, self.table, bottom, margin=8))
-        self.check()
+        self._sum_up()
 
     def add(self, jobs: list[Job]) -> None:
         try:
@@ -78,7 +79,7 @@ class QueueTab(QWidget):
         self._session.errands.send(("queue", path), lambda: read_queue(path), self._add_from_file)
 
     def save_to(self, path: Path) -> None:
-        jobs = self._jobs(waiting_only=False)
+        jobs = self._jobs(self._queue.entries)
         self._session.errands.send(
             ("save", path),
             lambda: write_queue(jobs, path),
@@ -88,7 +89,7 @@ class QueueTab(QWidget):
     def refresh(self) -> None:
         if (entries := self._queue.entries) is not self._entries:
             self._fill(entries)
-            self.check()
+            self._sum_up()
         selected, stored = len(self.table.selectedItems()), len(self._directories())
         self.start.setEnabled(self._checked and not self._session.busy)
         self.save.setEnabled(bool(entries))
@@ -100,21 +101,15 @@ class QueueTab(QWidget):
 
     def check(self) -> None:
         """Refuse now what would otherwise end the queue in the night."""
+        self._needs, folder = {}, self._session.worker.runs_folder
+        waiting = [entry for entry in self._entries if entry.waiting]
+        jobs = self._jobs(waiting)
+
+        def accept(needs: list[tuple[float, int]]) -> None:
+            self._needs = {entry.number: each for entry, each in zip(waiting, needs, strict=True)}
+            self._sum_up()
+
         self._checked = False
-        jobs, folder = self._jobs(waiting_only=True), self._session.worker.runs_folder
-        if not jobs:
-            self._session.errands.forget("queue")
-            self.summary.say("No run waits. Use Add to queue or Scan, on the left.", "muted")
-            return
-
-        def accept(needs: tuple[float, int]) -> None:
-            self._checked = True
-            self.summary.say(
-                f"{len(jobs)} waiting: {format_duration(needs[0])} of rig time and "
-                f"{format_bytes(needs[1])} of disk.",
-                "",
-            )
-
         self.summary.say("Checking…", "muted")
         self._session.errands.send(
             "queue",
@@ -123,8 +118,22 @@ class QueueTab(QWidget):
             lambda message: self.summary.say(sentence(message), "fault"),
         )
 
-    def _jobs(self, waiting_only: bool) -> list[Job]:
-        entries = [entry for entry in self._queue.entries if entry.waiting or not waiting_only]
+    def _sum_up(self) -> None:
+        """Only new runs call for a new check, which takes a while in a long queue."""
+        numbers = [entry.number for entry in self._entries if entry.waiting]
+        if not self._needs.keys() >= set(numbers):
+            self.check()
+            return
+        self._session.errands.forget("queue")
+        self._checked = bool(numbers)
+        if numbers:
+            rig_time = format_duration(sum(self._needs[number][0] for number in numbers))
+            disk = format_bytes(sum(self._needs[number][1] for number in numbers))
+            self.summary.say(f"{len(numbers)} waiting: {rig_time} of rig time and {disk}.", "")
+        else:
+            self.summary.say("No run waits. Use Add to queue or Scan, on the left.", "muted")
+
+    def _jobs(self, entries: Iterable[Entry]) -> list[Job]:
         return [replace(entry.job, rig=self._session.choice.file) for entry in entries]
 
     def _add_from_file(self, jobs: list[Job]) -> None:

@@ -9,8 +9,9 @@ from labctl import theory
 from labctl.analysis.results import Results
 from labctl.gui import style
 from labctl.gui.engine.bulletin import Frame
+from labctl.gui.engine.worker import Activity
 from labctl.gui.plots.operations import Operations
-from labctl.gui.plots.overlay import Overlay, describe_run
+from labctl.gui.plots.overlay import Overlay, describe_run, provenance
 from labctl.gui.plots.timeline import Timeline
 from labctl.gui.session import Session
 from labctl.gui.tabs.zoom import Zoom
@@ -18,6 +19,8 @@ from labctl.gui.widgets import Line, Text, column, holding, placeholder, row, se
 from labctl.runs.replay import load_results
 from labctl.wording import format_estimate
 
+_EMPTY = "Press Start to take a run, or open a stored one from the File menu."
+_WAITING = "The first shot will appear here once the rig is ready and calibrated."
 _SATURATED = "Mean over the surviving operations from the sixth on; with fewer, the last"
 _ENERGIES = {
     "Work": "work_sat_kT",
@@ -64,13 +67,15 @@ class ResultsTab(QWidget):
         page = column(top, *self._legend, margin=8, spacing=2)
         page.addWidget(self.splitter, 1)
         self._pages = QStackedLayout(self)
-        self._pages.addWidget(
-            placeholder("Press Start to take a run, or open a stored one from the File menu.")
-        )
+        self._placeholder = placeholder(_EMPTY)
+        self._pages.addWidget(self._placeholder)
         self._pages.addWidget(holding(page))
 
     def refresh(self) -> None:
         frame = self._session.bulletin.frame
+        if frame is None:
+            running = Activity.RUN in self._session.worker.activities
+            self._placeholder.say(_WAITING if running else _EMPTY)
         if frame is None or frame is self.frame:
             return
         earlier, self.frame = self.frame, frame
@@ -85,6 +90,7 @@ class ResultsTab(QWidget):
         for name, key in _ENERGIES.items():
             text = format_estimate(getattr(results, key), getattr(results, f"{key}_se"))
             self.figures[name].say(_with_unit(text, "kT"))
+        self.timeline.origin = self.operations.origin = provenance(results)
         self.timeline.show_frame(frame)
         self.operations.results = results
         self.operations.redraw()

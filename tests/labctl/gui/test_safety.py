@@ -6,10 +6,11 @@ import subprocess
 import sys
 
 import pytest
-from PyQt6.QtCore import QTimer
+from PyQt6.QtCore import QTimer, qWarning
 from PyQt6.QtWidgets import QMessageBox
 
 import labctl
+from labctl.gui import app
 from labctl.gui.engine import worker
 from labctl.sequencer import State
 
@@ -108,13 +109,21 @@ def test_an_exception_in_a_slot_makes_the_rig_safe(launch, capsys):
     assert "Traceback" in capsys.readouterr().err
 
 
+def test_the_rig_is_safe_before_qt_gives_up_on_a_lost_display(launch):
+    operator = launch()
+    operator.start_long_run()
+    with pytest.raises(labctl.RunError, match="display"), app.safe_when_qt_dies(operator.session):
+        qWarning("The X11 connection broke (error 1). Did the X11 server die?")
+    assert operator.bench.is_safe and operator.bench.is_released
+
+
 def test_an_exception_in_the_worker_makes_the_rig_safe(launch, monkeypatch):
     operator = launch()
-    monkeypatch.setattr(worker.Feed, "shot", lambda *_: [][0])
-    operator.run()
+    with monkeypatch.context() as patch:
+        patch.setattr(worker.Feed, "shot", lambda *_: [][0])
+        operator.run()
     assert "IndexError" in operator.banner
     assert operator.bench.is_safe and operator.bench.is_released
-    monkeypatch.undo()
     assert operator.run().complete
 
 
