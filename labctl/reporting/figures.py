@@ -177,7 +177,7 @@ def _series(subjects: Sequence[Subject]) -> list[tuple[Subject, str, str]]:
         results = subject.results
         marks = ["simulated"] * results.simulated + ["incomplete"] * (not results.complete)
         note = f" ({', '.join(marks)})" if marks else ""
-        labels.append(f"{number}: {plain(difference or subject.name, 64 - len(note))}{note}")
+        labels.append(f"{number}: {plain(difference or subject.name, 56 - len(note))}{note}")
     return list(zip(subjects, series_colours(len(subjects)), labels, strict=True))
 
 

@@ -37,6 +37,8 @@ class Block:
     files: Mapping[str, bytes] = field(default_factory=dict)
     folded: bool = False
     """Shown only when its title is clicked."""
+    stressed: str | None = None
+    """Cells of the table that read so stand out."""
 
     @property
     def png_base64(self) -> str:

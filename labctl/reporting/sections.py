@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -39,15 +40,14 @@ def run_section(subject: Subject, number: int | None) -> Section:
 
 def comparison_section(subjects: Sequence[Subject]) -> Section:
     shown = [name for name in HEADLINES if not name.startswith(("heat_from", "energy_change"))]
+    differences = [shorten(text, 80, placeholder=" …") for text in figures.distinguishing(subjects)]
     rows = [
         [
             "\n".join(filter(None, [f"{number}: {subject.name}", difference, subject.marks])),
             subject.results.shots,
             *(format_estimate(*_headline(subject.results, name)) for name in shown),
         ]
-        for number, (subject, difference) in enumerate(
-            zip(subjects, figures.distinguishing(subjects), strict=True), 1
-        )
+        for number, (subject, difference) in enumerate(zip(subjects, differences, strict=True), 1)
     ]
     marks = [
         f"{word}: {_which_runs(flags)}"

@@ -23,6 +23,7 @@ from labctl.wording import format_estimate
 
 RIG, ENSEMBLE, RE_MODEL, SIMPLE_MODEL = "simulated rig", "ensemble", "RE model", "simple model"
 
+DIFFERS = "DIFFERS"
 TOLERANCE = 0.1
 RULE = (
     f"Ours agrees if it is within {TOLERANCE:.0%} of a value that the paper measured, within a "
@@ -92,7 +93,7 @@ def compare(data: Measurements) -> list[Row]:
 
 
 def readable(rows: list[Row]) -> Table:
-    verdicts = {True: "agrees", False: "DIFFERS", None: ""}
+    verdicts = {True: "agrees", False: DIFFERS, None: ""}
     return Table(
         ["Fig.", "Quantity", "Published", "Ours", "From", "Verdict"],
         [

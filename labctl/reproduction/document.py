@@ -37,7 +37,7 @@ def make_page(data: Measurements, rows: list[comparison.Row]) -> Page:
     about = Block(
         "Dago, Ciliberto and Bellon, arXiv:2306.15573",
         "Reliability and operation cost of underdamped memories during cyclic erasures. The "
-        "figures carry the paper's numbers; its Figs. 1a, 2a and 7 are sketches. The simulated rig "
+        "figures are numbered as there; its Figs. 1a, 2a and 7 are sketches. The simulated rig "
         f"has f0 = 1350 Hz, X1 = 5 and a loop delay of 1 µs, which is our assumption. "
         f"{calibration} The seed is {data.seed}.",
     )
@@ -45,7 +45,13 @@ def make_page(data: Measurements, rows: list[comparison.Row]) -> Page:
     table = Table(list(summaries[0]), [list(summary.values()) for summary in summaries])
     ending = [
         Block("Slips in the paper", " ".join(comparison.SLIPS)),
-        Block("Table", comparison.RULE, comparison.readable(rows), data_file("comparison", table)),
+        Block(
+            "Table",
+            comparison.RULE,
+            comparison.readable(rows),
+            data_file("comparison", table),
+            stressed=comparison.DIFFERS,
+        ),
     ]
     notice = "SIMULATED: nothing here was measured on hardware"
     return Page(

@@ -125,12 +125,15 @@ def test_a_real_run_carries_no_mark(stored, drawn):
     assert {figure.get_suptitle() for figure in drawn} == {""}
 
 
-def test_a_run_with_no_shots(tmp_path, drawn):
+def test_a_run_with_no_shots(tmp_path, stored, drawn):
     with pytest.raises(RunError):
         quick_run(tmp_path / "run", settings={"faults.trigger_unwired": True, "run.max_retakes": 0})
     page = report(tmp_path / "run", fit_Q=True, progress=False)
     assert not drawn and "INCOMPLETE: 0 of 4 shots. The run failed" in text_of(page)
     assert any(event["kind"] == "retake" for event in rows(page, "events"))
+    both = report(tmp_path / "run", stored, progress=False)
+    assert [row["shots"] for row in rows(both, "comparison")] == ["0", "24"]
+    assert drawn[-1].get_suptitle() == "SIMULATED: all runs · INCOMPLETE: run 1"
 
 
 def test_runs_with_no_survivor_and_nothing_to_judge_are_compared(tmp_path, stored, drawn):
