@@ -140,7 +140,7 @@ def simulate(
     _check_whole("density_bins", density_bins, 0, MAX_DENSITY_BINS)
     if not isinstance(seed, np.random.SeedSequence):
         _check_whole("seed", seed, 0)
-    _check_step(protocol, f0_hz, delay_us, step_us)
+    check_step(protocol, f0_hz, delay_us, step_us)
 
     edges = np.linspace(-density_limit, density_limit, density_bins + 1) if density_bins else None
     plan = make_plan(
@@ -246,7 +246,7 @@ def _check_whole(name: str, value: int, least: int, most: float = math.inf) -> N
         raise EnsembleError(f"{name} is {value!r}; it must be a whole number, {bounds}")
 
 
-def _check_step(protocol: Protocol, f0_hz: float, delay_us: float, step_us: float) -> None:
+def check_step(protocol: Protocol, f0_hz: float, delay_us: float, step_us: float) -> None:
     if step_us > (longest_us := 1e6 / f0_hz / MIN_STEPS_PER_PERIOD):
         raise EnsembleError(
             f"a step of {step_us:g} us is too coarse at {f0_hz:g} Hz; "

@@ -84,7 +84,7 @@ def plan_ensemble(recipe: protocols.Recipe, settings: Settings) -> tuple[protoco
     with translated_errors(), _ensemble_errors(InputError):
         lever = protocols.validate(Lever, {key[4:]: value for key, value in dotted.items()}, "sim.")
         protocol = recipe.build(parameters, f0_hz=lever.f0_hz, Q=lever.Q)
-        ensemble._check_step(protocol, lever.f0_hz, lever.delay_us, lever.step_us)
+        ensemble.check_step(protocol, lever.f0_hz, lever.delay_us, lever.step_us)
     return protocol, lever
 
 
