@@ -143,8 +143,10 @@ def fast_length(size: int) -> int:
 
 def _windowed(x: Floats, drive: Floats, taper: Window) -> Floats:
     rows = np.empty((4, x.size))
-    np.multiply(taper.rows, x - x.mean(), out=rows[:3])
-    np.multiply(taper.rows[0], drive - drive.mean(), out=rows[3])
+    # A plain mean would keep some of the ringing, and that offset would leak into low bins.
+    weights = taper.rows[0] / taper.rows[0].sum()
+    np.multiply(taper.rows, x - np.sum(weights * x), out=rows[:3])
+    np.multiply(taper.rows[0], drive - np.sum(weights * drive), out=rows[3])
     return rows
 
 

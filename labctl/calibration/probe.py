@@ -30,10 +30,15 @@ OPEN_LOOP = -FULL_SCALE
 LEAD_IN_S = 0.001
 """From the trigger to a pattern's first step."""
 
-_RECOVERY_S = 1.0
+_RECOVERY_S = 2.0
 _SLOW_CHECKS_FROM_S = 0.2
+_GLANCE_SAMPLES = 1000
 _INPUT_READS = 50
 _INPUT_TOLERANCE_V = 0.25
+
+
+class _TripError(RunError):
+    pass
 
 
 class Devices(Protocol):
@@ -164,14 +169,28 @@ class Probe:
                 if error.cause == "no trigger":
                     problem += ": wire the board's trigger output to it"
                 continue
+            except _TripError:
+                # To the board a change of light looks like an excursion. A true one is final.
+                if not (problem := self._glance()):
+                    raise
+                self._wait_for_bench()
+                continue
             volts = to_volts(decimate(raw, per_step), daq.scaling)
             middle_s = clock.now() - raw.shape[1] / daq.rate_hz / 2
             record = Record(raw, volts, per_step / daq.rate_hz, middle_s)
             slow = duration_s >= _SLOW_CHECKS_FROM_S
-            problem = self._light_problem(record) or (self._bench_problem() if slow else "")
+            problem = self._light_problem(raw, volts) or (self._bench_problem() if slow else "")
             if not problem:
                 return record
+            self._wait_for_bench()
+        raise RunError(problem)
+
+    def _wait_for_bench(self) -> None:
+        """A record that began before the trouble ended would pass the checks that follow it."""
+        for _ in range(self.attempts):
             self.wait(_RECOVERY_S)
+            if not (problem := self._glance() or self._bench_problem()):
+                return
         raise RunError(problem)
 
     def fire(self, samples: int) -> Counts:
@@ -199,22 +218,26 @@ class Probe:
     def _check_board(self) -> None:
         status = self.rig.board.status()
         if status.tripped:
-            raise RunError(
+            raise _TripError(
                 f"excursion trip: the lever went beyond ±{self.rig.config.limits.excursion_nm:g} "
-                "nm and the board zeroed the drive. Look for a shock, lost light or a moving bias"
+                "nm and the board zeroed the drive. Look for a shock or a moving bias"
             )
         if status.watchdog:
             raise RetakeError("the host fell silent and the watchdog zeroed the drive", "watchdog")
 
-    def _light_problem(self, record: Record) -> str:
-        if clips(record.raw):
+    def _glance(self) -> str:
+        raw = self.rig.daq.record(_GLANCE_SAMPLES)
+        return self._light_problem(raw, self.rig.daq.volts(raw))
+
+    def _light_problem(self, raw: Counts, volts: Floats) -> str:
+        if clips(raw):
             return (
                 "I or Q is clipping at the end of the DAQ's range: lower the light or the "
                 "detectors' gain, or raise daq.signal_range_v"
             )
         if self.ellipse is None:
             return ""
-        radius = np.abs(self.ellipse.phasor(*record.volts[:2, ::16]))
+        radius = np.abs(self.ellipse.phasor(*volts[:2, ::16]))
         worst = float(radius[np.argmax(np.abs(radius - 1))])
         if abs(worst - 1) > self.rig.config.interlocks.light_change:
             state = "there is no light, or too little" if worst < 1 else "there is too much light"
