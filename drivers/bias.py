@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from typing import TypeVar
 
 from pydantic import Field
 
@@ -15,9 +16,19 @@ from drivers.visa import ATTEMPTS, Link, NoReplyError, VisaSettings
 _READ_BACK_TOLERANCE_V = 0.003
 # "Query interrupted" and "query unterminated": the traces of our own resynchronising.
 _HARMLESS_ERRORS = (-410, -420)
+_TOO_SMALL_FOR_SENSE_RANGE = 822
 _ERROR_QUEUE_LENGTH = 10
 
+T = TypeVar("T")
 OnStep = Callable[[float], object]
+
+
+class _RefusalError(DeviceError):
+    """`codes` are those of the source's error queue."""
+
+    def __init__(self, message: str, codes: Collection[float] = ()) -> None:
+        super().__init__(message)
+        self.codes = codes
 
 
 class BiasSettings(VisaSettings):
@@ -82,7 +93,7 @@ class BiasSource(Driver):
         if level_v is None:
             self._switch_on_at_zero()
         else:
-            self._command(f":SENS:CURR:PROT {self.settings.compliance_a:.6g}")
+            self._limit_current()
         self._ramp(level_v or 0.0, volts, rate, on_step)
 
     def ramp_off(self, on_step: OnStep | None = None) -> None:
@@ -129,9 +140,13 @@ class BiasSource(Driver):
             self._link.close()
 
     def _identify(self) -> None:
-        # Asked plainly: a device that is not ours should be sent nothing but this.
-        self._send("*IDN?")
-        reply = self._link.receive(lambda line: line.count(",") == 3 and ";" not in line)
+        def ask() -> str:
+            # Plainly: a device that is not ours should be sent nothing but this.
+            self._send("*IDN?")
+            return self._link.receive(lambda line: line.count(",") == 3 and ";" not in line)
+
+        # Half a message, left by a program that was killed, spoils the first try.
+        reply = _retried(ask)
         maker, model, serial, firmware = (part.strip() for part in reply.split(","))
         if "KEITHLEY" not in maker.upper() or "2400" not in model:
             raise DeviceError(
@@ -153,11 +168,23 @@ class BiasSource(Driver):
         self._command(":SOUR:FUNC VOLT")
         self._command(":SOUR:VOLT:MODE FIX")
         self._set(":SOUR:VOLT", 0)
+        # First, because the 200 V range is refused while more than 105 mA is allowed.
+        self._limit_current()
         self._command(f":SOUR:VOLT:RANG {self.settings.limit_v:.6g}")
-        self._command(f":SENS:CURR:PROT {self.settings.compliance_a:.6g}")
         # Off then means 0 V. An open relay would leave the electrode floating.
         self._command(":OUTP:SMOD NORM")
         self._set(":OUTP", 1)
+
+    def _limit_current(self) -> None:
+        """The limit cannot be under 0.1% of the measuring range, which is as someone left it."""
+        amps = f"{self.settings.compliance_a:.6g}"
+        try:
+            self._command(f":SENS:CURR:PROT {amps}")
+        except _RefusalError as refusal:
+            if _TOO_SMALL_FOR_SENSE_RANGE not in refusal.codes:
+                raise
+            self._command(f":SENS:CURR:RANG {amps}")
+            self._command(f":SENS:CURR:PROT {amps}")
 
     def _ramp(self, from_v: float, to_v: float, rate: float, on_step: OnStep | None) -> None:
         span_v = to_v - from_v
@@ -179,28 +206,24 @@ class BiasSource(Driver):
         """Send a command, then the queries. A refusal shows only in the error queue."""
         self._send(command)
         *replies, entry = self._ask(*queries, ":SYST:ERR?")
-        errors = []
+        errors = {}
         for _ in range(_ERROR_QUEUE_LENGTH):
             code = self._parse(entry.partition(",")[0])
             if code == 0:
                 break
             if code not in _HARMLESS_ERRORS:
-                errors.append(entry)
+                errors[code] = entry
             (entry,) = self._ask(":SYST:ERR?")
         if errors:
-            raise DeviceError(f"the {self._link.name} refused {command}: {'; '.join(errors)}")
+            reasons = "; ".join(errors.values())
+            raise _RefusalError(f"the {self._link.name} refused {command}: {reasons}", set(errors))
         return replies
 
     def _number(self, query: str) -> float:
         return self._parse(self._ask(query)[0])
 
     def _ask(self, *queries: str) -> list[str]:
-        for _ in range(ATTEMPTS - 1):
-            try:
-                return self._exchange(queries)
-            except NoReplyError:
-                continue
-        return self._exchange(queries)
+        return _retried(lambda: self._exchange(queries))
 
     def _exchange(self, queries: tuple[str, ...]) -> list[str]:
         """Ask in one message that makes its reply begin with a fresh tag.
@@ -226,3 +249,12 @@ class BiasSource(Driver):
         if not abs(value) < 9e37:  # SCPI writes "no value" as 9.91e37.
             raise DeviceError(f"the {self._link.name} answered {reply!r} in place of a number")
         return value
+
+
+def _retried(ask: Callable[[], T]) -> T:
+    for _ in range(ATTEMPTS - 1):
+        try:
+            return ask()
+        except NoReplyError:
+            continue
+    return ask()

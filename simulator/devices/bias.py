@@ -9,6 +9,8 @@ from simulator.world import World
 
 IDENTITY = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,0000000,simulated"
 RANGES_V = (0.21, 2.1, 21.0, 210.0)
+_SENSE_RANGES_A = tuple(1.05 * 10.0**power for power in range(-6, 1))
+_MOST_AMPS_AT_200_V = 0.105
 _STEPS_PER_RANGE = 42_000  # 5 mV on the 200 V range
 _ERRORS = {
     -104: "Data type error",
@@ -18,6 +20,9 @@ _ERRORS = {
     -410: "Query interrupted",
     -420: "Query unterminated",
     802: "OUTPUT blocked by output enable",
+    822: "Too small for sense range",
+    824: "Cannot exceed compliance range",
+    826: "Attempt to exceed power limit",
 }
 
 
@@ -37,6 +42,7 @@ class SimulatedBias(Instrument):
         self.output_on = False
         self.range_v = 21.0
         self.compliance_a = 105e-6
+        self.sense_range_a = _sense_range_for(self.compliance_a)
         self.output_blocked = False
         self.largest_step_v = 0.0
         self.fastest_v_per_s = 0.0
@@ -137,10 +143,22 @@ class SimulatedBias(Instrument):
                 steps_per_v = round(_STEPS_PER_RANGE / self.range_v)
                 self.level_v = round(level_v * steps_per_v) / steps_per_v
             case "SOUR:VOLT:RANG":
-                self.range_v = _range_for(_number(argument, -210, 210))
+                range_v = _range_for(_number(argument, -210, 210))
+                _check_power(range_v, self.compliance_a)
+                self.range_v = range_v
                 self.level_v = max(-self.range_v, min(self.level_v, self.range_v))
             case "SENS:CURR:PROT":
-                self.compliance_a = _number(argument, 1e-9, 0.105 if self.range_v > 21 else 1.05)
+                amps = _number(argument, 1e-9, 1.05)
+                _check_power(self.range_v, amps)
+                if amps < 0.95e-3 * self.sense_range_a:  # 0.1% of the range's nominal value
+                    raise _RefusalError(822)
+                self.compliance_a = amps
+                self.sense_range_a = min(self.sense_range_a, _sense_range_for(amps))
+            case "SENS:CURR:RANG":
+                range_a = _sense_range_for(_number(argument, 0, 1.05))
+                if range_a > _sense_range_for(self.compliance_a):
+                    raise _RefusalError(824)
+                self.sense_range_a = range_a
             case "OUTP":
                 on = _choice(argument, "0", "1", "OFF", "ON") in ("1", "ON")
                 if on and self.output_blocked:
@@ -186,3 +204,12 @@ def _choice(argument: str, *choices: str) -> str:
 
 def _range_for(level_v: float) -> float:
     return min(range_v for range_v in RANGES_V if range_v >= abs(level_v))
+
+
+def _sense_range_for(amps: float) -> float:
+    return min(range_a for range_a in _SENSE_RANGES_A if range_a >= amps * (1 - 1e-9))
+
+
+def _check_power(range_v: float, compliance_a: float) -> None:
+    if range_v == RANGES_V[-1] and compliance_a > _MOST_AMPS_AT_200_V:
+        raise _RefusalError(826)

@@ -73,6 +73,27 @@ def test_a_level_left_behind_a_switched_off_output_never_appears(sim, bias):
     assert sim.bias.highest_v == 1
 
 
+@pytest.mark.parametrize(
+    ("left_limit_a", "left_range_a", "wanted_a"),
+    [(1.0, 1.05e-4, 1e-5), (1.0, 1.05, 1e-5), (105e-6, 1.05e-4, 1e-9)],
+)
+def test_the_current_settings_of_its_last_user_do_not_stand_in_the_way(
+    sim, left_limit_a, left_range_a, wanted_a
+):
+    sim.bias.compliance_a, sim.bias.sense_range_a = left_limit_a, left_range_a
+    with open_driver(sim, "bias", compliance_a=wanted_a) as bias:
+        bias.ramp_to(1)
+        assert (sim.bias.volts, sim.bias.compliance_a) == (1, wanted_a)
+
+
+def test_half_a_message_from_a_killed_program_does_not_hide_a_live_source(sim):
+    sim.bias.leave_on(5)
+    sim.bias.write(b":SOUR:VOLT 1")
+    with open_driver(sim, "bias") as bias:
+        assert bias.found_live_v == 5
+    assert sim.is_safe
+
+
 def test_a_live_current_source_is_left_alone(sim):
     sim.bias.function, sim.bias.output_on = "CURR", True
     with pytest.raises(DeviceError, match="sourcing current"):
