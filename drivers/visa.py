@@ -99,13 +99,21 @@ class Link:
     def _read_line(self) -> str | None:
         import pyvisa
 
+        codes = pyvisa.constants.StatusCode
+        garbled = (
+            codes.error_serial_framing,
+            codes.error_serial_overrun,
+            codes.error_serial_parity,
+        )
         with self._translated("cannot be read"):
             try:
                 # Latin-1 decodes anything, such as the noise from a wrong baud rate.
                 return str(self._open_resource().read_raw().decode("latin-1").strip("\r\n "))
             except pyvisa.VisaIOError as error:
-                if error.error_code == pyvisa.constants.StatusCode.error_timeout:
+                if error.error_code == codes.error_timeout:
                     return None
+                if error.error_code in garbled:  # as when the port opens in the middle of a byte
+                    return ""
                 raise
 
     def _open_resource(self) -> Any:

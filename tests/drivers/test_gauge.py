@@ -4,6 +4,8 @@ from contextlib import suppress
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pyvisa import VisaIOError
+from pyvisa.constants import StatusCode
 
 from drivers import DeviceError
 from simulator import SimulatedRig
@@ -75,3 +77,14 @@ def test_a_wrong_baud_rate_is_no_answer(sim):
 def test_closing_one_instrument_leaves_the_other_open(bias, gauge):
     bias.close()
     assert gauge.read().good
+
+
+@pytest.mark.parametrize("code", [StatusCode.error_serial_framing, StatusCode.error_serial_overrun])
+def test_a_port_opened_in_the_middle_of_the_stream_still_works(sim, monkeypatch, code):
+    def garble_once():
+        monkeypatch.undo()
+        raise VisaIOError(code)
+
+    monkeypatch.setattr(sim.gauge, "before_read", garble_once)
+    with open_driver(sim, "gauge") as gauge:
+        assert gauge.read().mbar == pytest.approx(sim.world.pressure_mbar, rel=1e-3)
