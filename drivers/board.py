@@ -1,6 +1,6 @@
 """The feedback board, through nifpga. firmware/registers.py says what each register means."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,12 +21,19 @@ _SAFE_ATTEMPTS = 3
 # The logic acts on a command at its next sample, and shows the effect one sample later.
 _SETTLING_SAMPLES = 4
 _WORDS_PER_HEARTBEAT = 64
+# A VI's loops start some time after it is told to run.
+_START_UP_POLLS, _START_UP_POLL_S = 50, 0.01
+# Both come from a bitfile that was built with implicit enable signals removed.
 _RESET_NOT_ALLOWED = (-61211, -61212, -61213)
+_NOT_YET_RUN = -61214
 _ADVICE = {
     -63192: "no such board: set board.resource to its name in NI MAX",
     -63106: "it holds another bitfile than board.bitfile",
     -61024: "board.bitfile was compiled for another model of board",
     -63199: "another program is running another bitfile on it: close that program",
+    -61141: "another program is using it: close that program",
+    -61202: "a LabVIEW VI is using it: stop that VI",
+    -61203: "its front panel is running in LabVIEW: stop it there",
     -63036: "it has been removed: check its cable and power",
     -61046: "communication failed: check its cable and power",
     -63195: "its session is no longer valid",
@@ -63,7 +70,12 @@ class Board(Driver):
         self._session: Any = None
         with on_failure(self._release), self._translated("open"):
             self._connect()
+            version = self._version_before_running()
+            if version:  # A board that has not run yet may show 0.
+                self._check_version(version)
             self._check_registers()
+            if version is None:
+                self._session.run()  # with every control at its default, so the drive is 0
             self._start_safely()
 
     def read(self, name: str) -> int:
@@ -87,8 +99,12 @@ class Board(Driver):
             if (found := self.read(name)) != raw:
                 raise DeviceError(f"the board reads back {name} = {found}, not {raw}")
 
-    def upload(self, table: "Table") -> None:
-        """Store a compiled table and verify it. A failed upload leaves no table to play."""
+    def upload(self, table: "Table", on_wait: Callable[[], object] = lambda: None) -> None:
+        """Store a compiled table and verify it. A failed upload leaves no table to play.
+
+        A word takes four register accesses, so a full table is slow over USB. `on_wait` is called
+        every few words; it may raise to abandon the upload.
+        """
         words = [registers.control("table_data").check(word) for word in table.words]
         if len(words) > registers.TABLE_WORDS:
             raise TableError(f"the board holds {registers.TABLE_WORDS} words, not {len(words)}")
@@ -96,8 +112,8 @@ class Board(Driver):
             raise DeviceError("the board cannot take a table while a shot is playing")
         self.write("table_length", 0)
         if words:
-            self._store(words)
-            self._verify(words)
+            self._store(words, on_wait)
+            self._verify(words, on_wait)
         self.write_all(table.registers)
 
     def enable(self) -> None:
@@ -177,11 +193,20 @@ class Board(Driver):
         self._session = nifpga.Session(bitfile, self.settings.resource, no_run=True)
         self.identity = {"firmware": str(registers.VERSION), "signature": bitfile.signature}
 
+    def _version_before_running(self) -> int | None:
+        """None if this bitfile allows no access to its registers until it runs."""
+        import nifpga
+
+        found = self._session.registers
+        try:
+            return int(found["version"].read()) if "version" in found else 0
+        except nifpga.ErrorStatus as status:
+            if status.get_code() != _NOT_YET_RUN:
+                raise
+            return None
+
     def _check_registers(self) -> None:
         found = self._session.registers
-        # A board that has not run yet may show 0.
-        if "version" in found and self.read("version"):
-            self._check_version()
         for name, register in registers.REGISTERS.items():
             wanted = register.host_type.replace("Boolean", "Bool")
             if name not in found or str(found[name].datatype) != wanted or len(found[name]) != 1:
@@ -190,8 +215,8 @@ class Board(Driver):
                     "compile it from this version's firmware/"
                 )
 
-    def _check_version(self) -> None:
-        if (version := self.read("version")) != registers.VERSION:
+    def _check_version(self, version: int) -> None:
+        if version != registers.VERSION:
             raise DeviceError(
                 f"the board runs firmware version {version}, and this software needs version "
                 f"{registers.VERSION}: compile board.bitfile from this version's firmware/"
@@ -212,32 +237,37 @@ class Board(Driver):
         if self._session.fpga_vi_state != nifpga.FpgaViState.Running:
             self._session.run()
         self._settle()
-        self._check_version()
+        for _ in range(_START_UP_POLLS):
+            if version := self.read("version"):
+                break
+            self._clock.sleep(_START_UP_POLL_S)
+        self._check_version(version)
 
-    def _store(self, words: list[int]) -> None:
+    def _store(self, words: list[int], on_wait: Callable[[], object]) -> None:
         self.write_all({"table_address": 0, "table_data": words[0]})
         with on_failure(lambda: self.write("table_write", 0)), self._translated("take the table"):
             self.write("table_write", 1)
             data = self._register("table_data")
-            for address in self._addresses(len(words)):
+            for address in self._addresses(len(words), on_wait):
                 data.write(words[address])
         self.write("table_write", 0)
 
-    def _verify(self, words: list[int]) -> None:
+    def _verify(self, words: list[int], on_wait: Callable[[], object]) -> None:
         with self._translated("read the table back"):
             readback = self._register("table_readback")
-            for address in self._addresses(len(words)):
+            for address in self._addresses(len(words), on_wait):
                 if (found := readback.read()) != words[address]:
                     raise DeviceError(
                         f"word {address} of the board's table reads back as {found:#010x}, "
                         f"not {words[address]:#010x}"
                     )
 
-    def _addresses(self, count: int) -> Iterator[int]:
+    def _addresses(self, count: int, on_wait: Callable[[], object]) -> Iterator[int]:
         """Select each table word in turn. Over USB a long table outlasts the watchdog."""
         selector = self._register("table_address")
         for address in range(count):
             if address % _WORDS_PER_HEARTBEAT == 0:
+                on_wait()
                 self.heartbeat()
             selector.write(address)
             yield address

@@ -18,7 +18,8 @@ class SimulatedBoard:
         self.open_sessions = 0
         self.dead = False
         self.version = registers.VERSION
-        self.allows_reset = True
+        self.implicit_enable_removed = False
+        """A bitfile built so cannot be reset, nor reached before it runs."""
         self._world = world
         self._last_seen: tuple[bool, float] | None = None
 
@@ -42,23 +43,24 @@ class SimulatedBoard:
         self._world.board.running = True
 
     def reset(self) -> None:
-        if not self.allows_reset:
+        if self.implicit_enable_removed:
             raise RioError(-61211)
         self._world.board.reset()
         self._world.board.running = False
 
     def read(self, address: int, host_type: str) -> int:
-        name = _register(address, host_type).name
+        name = self._register(address, host_type).name
         return self.version if name == "version" else self._world.board.read(name)
 
     def write(self, address: int, host_type: str, value: int) -> None:
         """Nothing is checked on the real bus either: too many bits wrap, indicators ignore it."""
-        register = _register(address, host_type)
+        register = self._register(address, host_type)
         if register.access == "control":
             self._world.board.write(register.name, register.wrap(value))
 
-
-def _register(address: int, host_type: str) -> registers.Register:
-    if address not in _BY_ADDRESS or _BY_ADDRESS[address].host_type != host_type:
-        raise RioError(-52005)  # invalid parameter
-    return _BY_ADDRESS[address]
+    def _register(self, address: int, host_type: str) -> registers.Register:
+        if self.implicit_enable_removed and not self.running:
+            raise RioError(-61214)
+        if address not in _BY_ADDRESS or _BY_ADDRESS[address].host_type != host_type:
+            raise RioError(-52005)  # invalid parameter
+        return _BY_ADDRESS[address]

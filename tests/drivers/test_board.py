@@ -23,6 +23,19 @@ def test_another_version_is_refused_before_the_logic_runs():
         assert not sim.board.running
 
 
+def test_a_bitfile_that_answers_only_once_it_runs(sim):
+    sim.board.implicit_enable_removed = True
+    with open_driver(sim, "board") as board:
+        assert (board.read("version"), sim.board.drive_v) == (VERSION, 0)
+
+
+def test_a_vi_is_given_time_to_start(sim):
+    sim.board.version = 0
+    sim.clock.after(0.05, lambda: setattr(sim.board, "version", VERSION))
+    with open_driver(sim, "board") as board:
+        assert board.read("version") == VERSION
+
+
 def test_the_version_is_checked_again_once_the_logic_runs(sim):
     sim.board.version = 0
     with pytest.raises(DeviceError, match="firmware version 0"):
@@ -58,7 +71,7 @@ def test_a_board_left_driving_is_made_safe_on_opening(sim, board, allows_reset, 
     prepare(board)
     sim.clock.sleep(0.001)
     assert sim.board.drive_v == pytest.approx(-DRIVE_V, rel=0.01)
-    sim.board.allows_reset = allows_reset
+    sim.board.implicit_enable_removed = not allows_reset
     with open_driver(sim, "board") as second:
         assert (sim.board.drive_v, sim.board.enabled, sim.board.running) == (0, False, True)
         assert second.read("output_limit") == 0
@@ -98,6 +111,16 @@ def test_a_corrupted_upload_is_reported_and_cannot_play(sim, board, monkeypatch)
     monkeypatch.setattr(sim.board, "read", flip_a_bit_of_word_9)
     with pytest.raises(DeviceError, match="word 9"):
         board.upload(table_for(board))
+    assert (board.read("table_length"), board.read("table_write")) == (0, 0)
+
+
+def test_an_upload_can_be_abandoned(board):
+    def stop():
+        raise KeyboardInterrupt
+
+    prepare(board)
+    with pytest.raises(KeyboardInterrupt):
+        board.upload(table_for(board), stop)
     assert (board.read("table_length"), board.read("table_write")) == (0, 0)
 
 
