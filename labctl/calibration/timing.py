@@ -70,15 +70,17 @@ def fit_clock(probe: Probe, record: Record, half_period: int) -> ClockFit:
     # The third term takes up any difference between rising and falling edges.
     (lag_s, slope, _), errors = _least_squares([np.ones(near.size), played_s, signs], late_s)
     shown = slice(None, None, -(-near.size // _PLOTTED) | 1)
+    # To the nanosecond, or two clocks in step would fill the axis with rounding errors.
+    ends_s = played_s[[0, -1]]
     series = (
-        Series("edges", played_s[shown], 1e6 * late_s[shown]),
-        Series("fit", played_s[[0, -1]], 1e6 * (lag_s + slope * played_s[[0, -1]]), "line"),
+        Series("edges", played_s[shown], np.round(1e6 * late_s[shown], 3)),
+        Series("fit", ends_s, np.round(1e6 * (lag_s + slope * ends_s), 3), "line"),
     )
     labels = "Time in the table (s)", "Lateness of the edge in the record (µs)"
     return ClockFit(
         float(lag_s),
         float(errors[0]),
-        float(1e6 * slope),
+        round(float(1e6 * slope), 6) or 0.0,
         math.hypot(1e6 * errors[1], _CLOCK_FLOOR_PPM),
         Plot("clock", "Board's clock against the DAQ's", *labels, series),
     )
