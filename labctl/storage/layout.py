@@ -29,8 +29,8 @@ WRITER_LOCK = f"{STORE}/writer.lock"
 
 UNFINISHED = "unfinished"
 
-# Windows refuses to replace a file while a reader or a virus scanner has it open, and to open one
-# while it is being replaced. Both pass in a moment.
+# Windows refuses to replace a file while a reader has it open, and to open one while it is being
+# replaced. Virus scanners and backup programs seize each file that is closed. All that soon passes.
 BUSY_RETRY_S = 5.0 if os.name == "nt" else 0.0
 
 
@@ -99,13 +99,17 @@ def write_state(directory: Path, state: State) -> None:
 
 
 def open_to_read(path: Path) -> io.FileIO:
-    return _when_not_busy(lambda: path.open("rb", buffering=0))
+    return when_not_busy(lambda: path.open("rb", buffering=0))
+
+
+def open_to_change(path: Path) -> io.FileIO:
+    return when_not_busy(lambda: path.open("r+b", buffering=0))
 
 
 def draft_path(directory: Path, name: str) -> Path:
     """Where `name` is prepared. What a crash left there is removed."""
     draft = directory / STORE / f"{Path(name).name}.tmp"
-    draft.unlink(missing_ok=True)
+    when_not_busy(lambda: draft.unlink(missing_ok=True))
     return draft
 
 
@@ -124,7 +128,12 @@ def write_atomically(directory: Path, name: str, content: bytes | memoryview) ->
 def publish(draft: Path, path: Path) -> None:
     """Give a finished file its real name, durably."""
     sync(draft)
-    _when_not_busy(lambda: draft.replace(path))
+    try:
+        when_not_busy(lambda: draft.replace(path))
+    except PermissionError as error:  # Windows says only "Access is denied"
+        raise PermissionError(
+            f"{path.name} is read-only, or is open in another program: close it there"
+        ) from error
     with suppress(OSError):  # Windows and some network file systems cannot sync a directory
         folder = os.open(path.parent, os.O_RDONLY)
         try:
@@ -135,11 +144,11 @@ def publish(draft: Path, path: Path) -> None:
 
 def sync(path: Path) -> None:
     """Push a file from the operating system's cache to the disk."""
-    with path.open("r+b", buffering=0) as file:  # Windows syncs only what is open for writing
+    with open_to_change(path) as file:  # Windows syncs only what is open for writing
         os.fsync(file.fileno())
 
 
-def _when_not_busy(action: Callable[[], T]) -> T:
+def when_not_busy(action: Callable[[], T]) -> T:
     deadline = time.monotonic() + BUSY_RETRY_S
     while True:
         try:

@@ -92,7 +92,8 @@ class OpenPart:
         access.set_file_locking(False, True)  # the run has its own lock, which readers never meet
         access.set_sieve_buf_size(0)  # or each small value would rewrite 64 kB around it
         mode = h5py.h5f.ACC_RDWR | h5py.h5f.ACC_SWMR_WRITE
-        self._file = h5py.File(h5py.h5f.open(os.fsencode(self.path), mode, access))
+        name = os.fsencode(self.path)
+        self._file = h5py.File(layout.when_not_busy(lambda: h5py.h5f.open(name, mode, access)))
         self._first_shot = first_shot
         self._capacity = len(self._file["checksums"])
         self._values = [_Rows(self._file["shots"][column.name]) for column in columns]
@@ -163,7 +164,7 @@ def recover(directory: Path, columns: Sequence[Column]) -> tuple[int | None, int
     path = directory / layout.part_name(first)
     layout.sync(path)
     # A file object gets past the dead writer's mark, and closing clears it, as h5clear would.
-    with path.open("r+b", buffering=0) as raw, h5py.File(raw, "r+", libver=hdf.LIBVER) as file:
+    with layout.open_to_change(path) as raw, h5py.File(raw, "r+", libver=hdf.LIBVER) as file:
         file["committed"][0] = sound
         file.flush()
         file["synced"][0] = sound
