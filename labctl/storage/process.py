@@ -56,13 +56,18 @@ class WriterProcess:
         environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
         environment["OPENBLAS_NUM_THREADS"] = "1"
         script = Path(__file__).with_name("child_main.py")
-        flags = 0
+        python, flags = sys.executable, 0
         if sys.platform == "win32":
             flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
+            if sys.prefix != sys.base_prefix:
+                # There a venv's python.exe only launches the real one, which would outlive the
+                # wait in stop(). Go past it, as multiprocessing does.
+                environment["__PYVENV_LAUNCHER__"] = python
+                python = getattr(sys, "_base_executable", python)
         self._stderr = tempfile.TemporaryFile()  # noqa: SIM115 - closed in stop()
         start = partial(
             subprocess.Popen,
-            [sys.executable, "-P", str(script), *_dependency_folders()],
+            [python, "-P", str(script), *_dependency_folders()],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._stderr,
