@@ -16,6 +16,7 @@ from pydantic import BaseModel
 
 from drivers import BiasSource, Board, Clock, Daq, DeviceError, Gauge, WallClock
 from drivers.base import on_failure
+from drivers.host import staying_awake
 from labctl import signals
 from labctl.errors import InputError, RunError, translated_errors
 from labctl.rig.config import RigConfig
@@ -51,6 +52,7 @@ class Bench:
             else:
                 for name in (f"daq-{config.daq.device}", f"board-{config.board.resource}"):
                     self._held.callback(_lock(name, config.name).release)
+                self._held.enter_context(staying_awake())
         except BaseException:
             self._held.close()
             raise
@@ -96,8 +98,7 @@ class Rig:
             # Last in, first out: this must run before PyVISA's own hook cuts off the bias source.
             atexit.register(self.close)
         except BaseException:
-            for problem in self._release():
-                _log.error("While closing the rig: %s", problem)
+            self._release(_log_all)
             raise
 
     def _open(self, seed: int | None, stream: int) -> None:
@@ -179,24 +180,21 @@ class Rig:
 
     def close(self) -> None:
         """Make the rig safe and release it, going on past any device that fails."""
-        _raise_any(self._release())
+        self._release(_raise_any)
 
-    def _release(self) -> list[BaseException]:
+    def _release(self, tell: Callable[[list[BaseException]], None]) -> None:
         with self._while_open, signals.deferred():
             closers, self._closers = self._closers, []
             problems = _try_all(closers)
             atexit.unregister(self.close)
-        return problems
+            tell(problems)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        problems = self._release()
-        if error is None:
-            _raise_any(problems)
-        for problem in problems:  # the first error explains most, so it is the one raised
-            _log.error("While closing the rig: %s", problem)
+        # The first error explains most, so it is the one raised.
+        self._release(_raise_any if error is None else _log_all)
 
 
 def checked_seed(seed: int) -> int:
@@ -221,6 +219,11 @@ def _raise_any(problems: list[BaseException]) -> None:
             raise problem
     if problems:
         raise RunError("; ".join(map(str, problems))) from problems[0]
+
+
+def _log_all(problems: list[BaseException]) -> None:
+    for problem in problems:
+        _log.error("While closing the rig: %s", problem)
 
 
 def _lock(device: str, rig_name: str) -> FileLock:
