@@ -18,7 +18,7 @@ class Player:
         self._ceiling = _drive_ceiling(program)
         rig.board.make_safe()
         rig.board.write_all(program.registers)
-        rig.board.upload(program.table)
+        rig.board.upload(program.table, on_wait)
         rig.daq.configure(program.layout.samples)
 
     def play(self, bit: int, zero_rad: float) -> Counts:
