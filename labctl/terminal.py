@@ -16,7 +16,7 @@ _STATE_LINES = {
 
 class ProgressBar(Listener):
     def __init__(self, shown: bool = True) -> None:
-        self._shown = shown
+        self._shown = shown and sys.stderr is not None  # pythonw has none
         self._bar: Any = None
         self._title = ""
 
