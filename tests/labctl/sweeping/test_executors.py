@@ -40,7 +40,7 @@ def test_a_script_with_no_guard_is_killed_and_its_sweep_goes_on(tmp_path):
         assert script.stdout.readline().strip() == b"half written"
         with pytest.raises(InputError, match="in use by another labctl"):
             again("out")
-        workers = psutil.Process(script.pid).children()
+        workers = psutil.Process(script.pid).children(recursive=True)
     finally:
         script.kill()
     assert script.communicate()[0] == b""
@@ -51,7 +51,8 @@ def test_a_script_with_no_guard_is_killed_and_its_sweep_goes_on(tmp_path):
         except psutil.NoSuchProcess:
             return False
 
-    assert len(workers) == 2
+    # Windows adds a launcher and a console host to each.
+    assert len(workers) >= 2 if sys.platform == "win32" else len(workers) == 2
     while any(map(running, workers)):  # pytest's timeout ends this if they outlive their parent
         time.sleep(0.05)
 
