@@ -12,7 +12,7 @@ PINS = (
     Register("adc_valid", 0, 1, False, "control", 0, "`adc_i` and `adc_q` hold a sample."),
     Register("adc_i", 0, 16, True, "control", 0, "I, in ADC counts."),
     Register("adc_q", 0, 16, True, "control", 0, "Q, in ADC counts."),
-    Register("dac_valid", 0, 1, False, "indicator", 0, "High for one clock with each new `dac`."),
+    Register("dac_valid", 0, 1, False, "indicator", 0, "High for one clock for each sample."),
     Register("dac", 0, 16, True, "indicator", 0, "The drive, in DAC counts."),
     Register("trigger", 0, 1, False, "indicator", 0, "High throughout a shot, in step with `dac`."),
 )
