@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 
 import protocols
+from labctl.analysis.signals import Floats, to_volts
 from labctl.errors import InputError, translated_errors
 from labctl.rig.assembly import Rig
 from labctl.rig.config import RigConfig, load_rig
 from labctl.rig.program import Program, compile_program
 from labctl.runs.plan import PathLike
 from labctl.runs.schema import Header
-from labctl.storage import StoredRun
+from labctl.storage import StoredRun, space
 
 # These say where things are kept and how the simulator misbehaves, not what the rig is.
 _FREE_TO_CHANGE = ("name", "faults", "board.bitfile")
+_SAME_SCALING = 1e-3
+"""Of full scale. A card that calibrates itself again moves by far less."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Resumption:
             "devices": self.run.manifest["devices"],
             "daq_rate_hz": self.header.layout.rate_hz,
         }
-        if not np.allclose(rig.daq.scaling, self.header.scaling, rtol=1e-3, atol=1e-3):
+        if not _same_scaling(self.header.scaling, rig.daq.scaling):
             raise InputError("the rig has changed since the run began: the DAQ's scaling differs")
         _refuse_changes(stored, found)
 
@@ -58,7 +61,24 @@ def plan_resumption(
     program = compile_program(header.protocol, header.calibration, config, header.layout.rate_hz)
     if program.layout != header.layout:
         raise InputError("this labctl would time the shots differently from the one that began")
+    _check_space(run, header.shots_requested - run.shots)
     return Resumption(run, header, config, program, realtime)
+
+
+def _same_scaling(stored: Floats, now: Floats) -> bool:
+    """Compared in volts: the coefficients themselves differ by many orders of magnitude."""
+    counts = np.tile(np.array([-32768, -16384, 0, 16384, 32767], np.int16), (len(stored), 1))
+    was_v, now_v = to_volts(counts, stored), to_volts(counts, now)
+    return bool(np.all(abs(now_v - was_v) <= _SAME_SCALING * abs(was_v[:, :1])))
+
+
+def _check_space(run: StoredRun, shots: int) -> None:
+    needed = space.bytes_needed(run.columns, shots) + space.FLOOR_BYTES
+    if shots > 0 and (free := space.free_bytes(run.directory)) < needed:
+        raise InputError(
+            f"too little disk space to finish {run.directory}: it needs "
+            f"{space.format_bytes(needed)} more, and {space.format_bytes(free)} is free"
+        )
 
 
 def _still_there(name: str | None) -> Path | None:

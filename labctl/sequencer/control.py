@@ -85,7 +85,8 @@ class Progress:
     record_ended_s: float
     """On the clock of `time.monotonic`."""
     results: Callable[[], Results]
-    """Everything so far, as a copy. Takes some milliseconds; call it only from within `shot`."""
+    """Everything committed when it is called, as a copy. Takes some milliseconds. Call it now or
+    later, but only from the sequencer's thread."""
 
 
 class Listener:

@@ -110,7 +110,7 @@ class Sequencer:
     ) -> None:
         recorder, listener = self._recorder, self._status.listener
         assert recorder is not None
-        source = ShotSource(rig, config, program, drift, self._status)
+        source = ShotSource(rig, config, program, recorder.header.scaling, drift, self._status)
         self._status.enter(State.RUNNING)
         listener.began(recorder.results())
         rig.bench.pace(realtime)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers import RetakeError
-from labctl.analysis.signals import Counts, Signals, decimate, to_signals, to_volts
+from labctl.analysis.signals import Counts, Floats, Signals, decimate, to_signals, to_volts
 from labctl.calibration.drift import DriftTracker
 from labctl.calibration.record import Drift
 from labctl.errors import RunError
@@ -35,8 +35,16 @@ class Shot:
 
 class ShotSource:
     def __init__(
-        self, rig: Rig, config: RigConfig, program: Program, start: Drift, status: Status
+        self,
+        rig: Rig,
+        config: RigConfig,
+        program: Program,
+        scaling: Floats,
+        start: Drift,
+        status: Status,
     ) -> None:
+        """`scaling` is the run's stored one, so that analysing it again gives the same figures."""
+        self._scaling = scaling
         self._rig, self._config, self._program, self._status = rig, config, program, status
         self._check: Callable[[], None] = status.control.check
         self._player = Player(rig, program, self._check)
@@ -74,7 +82,7 @@ class ShotSource:
             raise RetakeError(readings.reason, "interlock")
 
         steps = decimate(record, layout.samples_per_step)
-        signals = to_signals(to_volts(steps, rig.daq.scaling), calibration, drift.zero_rad)
+        signals = to_signals(to_volts(steps, self._scaling), calibration, drift.zero_rad)
         assert signals.drive is not None
         self._player.check_drive(signals.drive)
         quiet = Signals(signals.x[self._quiet], signals.drive[self._quiet])

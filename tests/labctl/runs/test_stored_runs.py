@@ -164,3 +164,37 @@ def test_kills_at_random_moments_lose_no_committed_shot(tmp_path):
     done = subprocess.run([sys.executable, "-m", "labctl", *command, "--json"], capture_output=True)
     assert json.loads(done.stdout) == labctl.analyze(tmp_path).summary()
     assert np.unique(StoredRun(tmp_path).column("work_kT"), axis=0).shape == (400, 2)
+
+
+def rescale_the_daq(monkeypatch, factor):
+    connect = labctl.rig.assembly.Bench.connect
+
+    def rescaled(bench, driver, section):
+        device = connect(bench, driver, section)
+        if section == "daq":
+            device.scaling = device.scaling * [1, factor, 1, 1]
+        return device
+
+    monkeypatch.setattr("labctl.rig.assembly.Bench.connect", rescaled)
+
+
+def test_resume_refuses_a_daq_with_another_gain(tmp_path, monkeypatch):
+    stopped_run(tmp_path)
+    rescale_the_daq(monkeypatch, 1.02)
+    with pytest.raises(labctl.InputError, match="scaling differs"):
+        labctl.resume(tmp_path, progress=False)
+
+
+def test_a_daq_that_calibrated_itself_meanwhile_leaves_analysis_repeatable(tmp_path, monkeypatch):
+    stopped_run(tmp_path)
+    rescale_the_daq(monkeypatch, 1.0002)
+    assert_same_results(labctl.resume(tmp_path, progress=False), labctl.analyze(tmp_path))
+
+
+def test_resume_refuses_too_little_disk_before_touching_the_rig(tmp_path, monkeypatch):
+    stopped_run(tmp_path)
+    benches = watch_benches(monkeypatch)
+    monkeypatch.setattr("labctl.storage.space.free_bytes", lambda path: 10**8)
+    with pytest.raises(labctl.InputError, match="too little disk"):
+        labctl.resume(tmp_path, progress=False)
+    assert benches == []
