@@ -74,9 +74,7 @@ class Board(Driver):
             if version:  # A board that has not run yet may show 0.
                 self._check_version(version)
             self._check_registers()
-            if version is None:
-                self._session.run()  # with every control at its default, so the drive is 0
-            self._start_safely()
+            self._start_safely(run_first=version is None)
 
     def read(self, name: str) -> int:
         """A register's raw value."""
@@ -222,9 +220,11 @@ class Board(Driver):
                 f"{registers.VERSION}: compile board.bitfile from this version's firmware/"
             )
 
-    def _start_safely(self) -> None:
+    def _start_safely(self, *, run_first: bool) -> None:
         import nifpga
 
+        if run_first:
+            self._session.run()  # with every control at its default, so the drive is 0
         # Before the reset, which might freeze the output of logic that was left running.
         self.write("enable", 0)
         self._settle()
