@@ -1,5 +1,6 @@
 """Ctrl+C and SIGTERM, arranged so that neither can cut short making the rig safe."""
 
+import logging
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -11,6 +12,8 @@ Handler = Callable[[int, FrameType | None], object]
 _TERMINATING = [
     getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
 ]
+
+_log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -27,6 +30,10 @@ def deferred(on_signal: Callable[[], object] = lambda: None) -> Iterator[None]:
     try:
         with _handled(heeded, note):
             yield
+    except Exception as error:
+        if received:  # the signal is about to take its place, and it may be "the bias is still on"
+            _log.error("While stopping: %s", error)
+        raise
     finally:
         if received:
             handler = signal.getsignal(received[0])

@@ -239,3 +239,25 @@ def test_a_crashed_writer_stops_the_run_safely(tmp_path, benches):
         sequencer.run(make_plan(quick_job(tmp_path)))
     assert_left_safe(benches[0])
     assert labctl.resume(tmp_path, progress=False).shots == 4
+
+
+def unreachable(*arguments):
+    raise OSError("no reply")
+
+
+def test_ctrl_c_does_not_hide_that_the_bias_is_still_on(tmp_path, caplog):
+    def cut_the_cable_and_press():
+        sequencer.rig.bias._set = unreachable
+        signal.raise_signal(signal.SIGINT)
+
+    sequencer = Sequencer(AtShot(2, cut_the_cable_and_press))
+    with pytest.raises(KeyboardInterrupt):
+        sequencer.run(make_plan(quick_job(tmp_path)))
+    assert "ramp it down by hand" in caplog.text
+
+
+def test_nor_does_ctrl_c_while_a_script_closes_its_rig(caplog):
+    with pytest.raises(KeyboardInterrupt), labctl.open_rig() as rig:
+        rig.set_bias(20)
+        rig.bias._set = lambda *_: (signal.raise_signal(signal.SIGINT), unreachable())
+    assert "ramp it down by hand" in caplog.text
