@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize_scalar
 
 from labctl.errors import InputError
 from labctl.theory.erasure import Erasure, erasure_of
@@ -82,6 +81,8 @@ def fit_Q(erasure: Erasure, t_ms: ArrayLike, kinetic_kT: ArrayLike) -> Predictio
     The fitted Q is the result's `erasure.Q`. It absorbs what the model lacks, such as the cooling
     by the loop's delay, so it is not a calibration. NaN and times outside the shot are skipped.
     """
+    from scipy.optimize import minimize_scalar  # slow to import; every command imports this module
+
     t_ms, kinetic_kT = np.asarray(t_ms, dtype=float), np.asarray(kinetic_kT, dtype=float)
     if t_ms.shape != kinetic_kT.shape:
         raise InputError("t_ms and kinetic_kT must have the same length")

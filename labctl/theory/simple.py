@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from labctl.theory.erasure import HOLD_MS, Erasure
 from labctl.theory.escape import Floats
@@ -46,6 +45,7 @@ def simple_model(erasure: Erasure) -> SimpleModel:
 
 def frontier_tau_ms(erasure: Erasure) -> float | None:
     """The tau at which A = 1, all else as given, or None if no tau is short enough to diverge."""
+    from scipy.optimize import brentq  # slow to import, and every command imports this module
 
     def excess(tau_ms: float) -> float:
         return math.prod(_factors(erasure, tau_ms)) - 1
