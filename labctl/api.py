@@ -1,13 +1,13 @@
 """What scripts call. Each function is the command of the same name."""
 
 import functools
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from labctl.analysis.results import Results
 from labctl.calibration.record import Calibration
 from labctl.errors import InputError, RunError
+from labctl.paths import user_path
 from labctl.rig.assembly import Rig
 from labctl.rig.config import load_rig
 from labctl.runs.exchange import Foreign, analyse_files
@@ -64,17 +64,22 @@ def check(
     *,
     shots: int = DEFAULT_SHOTS,
     rig: Rig | PathLike | None = None,
+    seed: int | None = None,
     out: PathLike | None = None,
     keep: Keep | None = None,
     calibration: Calibration | PathLike | None = None,
+    realtime: bool = False,
+    progress: bool = True,
     settings: Settings | None = None,
     **parameters: Any,
 ) -> Plan:
-    """Raise the InputError that `run` would, or say what the run needs. Touches no device."""
+    """Raise the InputError that `run` would, or say what the run needs. Touches no device.
+
+    It takes all the arguments of `run`, so that a script can pass the same ones to both.
+    """
     path, opened = _path_or_open(rig)
-    job = Job(
-        protocol, shots, {**(settings or {}), **parameters}, path, None, out, keep, calibration
-    )
+    values = {**(settings or {}), **parameters}
+    job = Job(protocol, shots, values, path, seed, out, keep, calibration, realtime)
     return make_plan(job, opened.config if opened else None)
 
 
@@ -87,11 +92,11 @@ def resume(directory: PathLike, *, rig: PathLike | None = None, progress: bool =
 
 def load(directory: PathLike) -> Results:
     """The results of a stored run, finished or not, from the figures that it stored."""
-    return load_results(directory)
+    return load_results(user_path(directory, "the run"))
 
 
 def analyze(
-    source: PathLike | Sequence[PathLike],
+    source: PathLike | Iterable[PathLike],
     *,
     protocol: PathLike | None = None,
     calibration: Calibration | PathLike | None = None,
@@ -110,12 +115,15 @@ def analyze(
     Other software's files need a `protocol` (with its parameters) and a `calibration`. `start_ms`
     is where the protocol starts in each record, and `zero_nm` is where x = 0 lay.
     """
-    paths = [source] if isinstance(source, str | os.PathLike) else list(source)
+    sources = source if isinstance(source, Iterable) and not isinstance(source, str) else [source]
+    paths = [user_path(each, "a run or record") for each in sources]
+    if len(paths) > 1 and any(map(is_run, paths)):
+        raise InputError("analyze takes one stored run at a time; report compares several")
     values = {**(settings or {}), **parameters}
     foreign = Foreign(protocol, calibration, channels, rate_hz, volts_per_count, start_ms, zero_nm)
     with ProgressBar(progress) as bar:
         on_shot = functools.partial(bar.counting, "Analysing")
-        if len(paths) != 1 or not is_run(paths[0]):
+        if not any(map(is_run, paths)):
             return analyse_files(paths, foreign, values, on_shot)
         if foreign != Foreign():
             raise InputError("a stored run brings its own protocol, calibration and channels")

@@ -1,7 +1,8 @@
 """Faults for the simulated rig: which ones a user asked for, and when each strikes."""
 
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import numpy as np
@@ -23,14 +24,14 @@ _SEED_TAG = 0xFA17
 def _trigger_list(value: Any) -> Any:
     if isinstance(value, str):
         return value.strip("[]() ").replace(",", " ").split()
-    return [value] if isinstance(value, int | float) else value
+    return [value] if isinstance(value, int | float | np.integer) else value
 
 
 Chance = Annotated[float, Field(ge=0, le=1, description="probability per shot")]
 Triggers = Annotated[
     tuple[PositiveInt, ...],
     BeforeValidator(_trigger_list),
-    Field(description="strikes at these triggers, counted from 1"),
+    Field(description="strikes at these shots, counted from 1, retakes included"),
 ]
 
 
@@ -124,12 +125,13 @@ class Injector:
         self._random = np.random.default_rng([_SEED_TAG, stream, seed])
         self._chances = np.array([getattr(settings, name) for name in NAMES])
         self._due: dict[int, set[str]] = {}
+        self._listed: dict[int, set[str]] = {}
         self._failing_calls: dict[int, BaseException] = {}
         # A resumed run counts its triggers from 1 again, and must get past what stopped it.
         if stream == 0:
             for name in NAMES:
                 for trigger in getattr(settings, f"{name}_at"):
-                    self.schedule(name, trigger)
+                    self._listed.setdefault(trigger, set()).add(name)
         if settings.setup_fails_at:
             self.fail_setup(settings.setup_fails_at)
         self._draw_for_next_shot()
@@ -149,6 +151,15 @@ class Injector:
             raise ValueError(f"trigger {trigger} has already gone by")
         self._due.setdefault(trigger, set()).add(name)
 
+    @contextmanager
+    def uncounted(self) -> Iterator[None]:
+        """The settings' `NAME_at` do not count the triggers within this block."""
+        listed, self._listed, start = self._listed, {}, self.triggers
+        try:
+            yield
+        finally:
+            self._listed = {at + self.triggers - start: names for at, names in listed.items()}
+
     def fail_setup(self, step: int, exception: BaseException | None = None) -> None:
         """Fail the step-th vendor call from now, with this exception or the vendor's own."""
         self._failing_calls[self.calls + step] = exception or TransferError()
@@ -160,7 +171,7 @@ class Injector:
 
     def on_arm(self) -> bool:
         """Whether a stray edge comes now, ahead of the board's."""
-        due = self._due.get(self.triggers + 1, set())
+        due = self._due_next()
         if "early_trigger" not in due:
             return False
         due.remove("early_trigger")
@@ -169,11 +180,17 @@ class Injector:
 
     def on_trigger(self) -> set[str]:
         """Strike with what is due, and return the names."""
+        due = self._due_next() - {"early_trigger"}
         self.triggers += 1
-        due = self._due.pop(self.triggers, set()) - {"early_trigger"}
+        del self._due[self.triggers]
         for name in sorted(due):
             self._strike(name, self.triggers)
         self._draw_for_next_shot()
+        return due
+
+    def _due_next(self) -> set[str]:
+        due = self._due.setdefault(self.triggers + 1, set())
+        due |= self._listed.pop(self.triggers + 1, set())
         return due
 
     def _strike(self, name: str, trigger: int) -> None:

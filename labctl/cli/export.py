@@ -3,6 +3,7 @@
 import argparse
 import functools
 
+from labctl.paths import user_path
 from labctl.runs.exchange import export_run
 from labctl.terminal import ProgressBar
 
@@ -13,7 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    directory, file = user_path(args.directory, "the run"), user_path(args.file, "the file")
     with ProgressBar() as bar:
-        shots = export_run(args.directory, args.file, functools.partial(bar.counting, "Exporting"))
+        shots = export_run(directory, file, functools.partial(bar.counting, "Exporting"))
     print(f"Wrote {shots} shots to {args.file}")
     return 0

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from labctl.analysis.results import Results
 from labctl.errors import InputError
+from labctl.paths import user_path
 from labctl.reporting.page import Page, check_folder, write_page
 from labctl.reporting.sections import comparison_section, run_section
 from labctl.reporting.style import styled
@@ -32,7 +33,7 @@ def report(
     directories = [_directory(run) for run in runs]
     several = len(runs) > 1
     beside = f"{directories[0]}-{'comparison' if several else 'report'}"
-    folder = Path(beside if out is None else out).absolute()
+    folder = user_path(beside if out is None else out, "the folder").absolute()
     check_folder(folder)
 
     subjects, sections = [], []
@@ -52,7 +53,7 @@ def _directory(run: Results | PathLike) -> Path:
     path = run.directory if isinstance(run, Results) else run
     if path is None:
         raise InputError("these results are not those of a stored run")
-    return StoredRun(path).directory.resolve()
+    return StoredRun(user_path(path, "the run")).directory.resolve()
 
 
 def _banner(subjects: list[Subject]) -> list[str]:

@@ -7,7 +7,7 @@ import re
 import secrets
 import tempfile
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -19,7 +19,7 @@ from drivers.base import on_failure
 from drivers.host import staying_awake
 from labctl import signals
 from labctl.errors import InputError, RunError, translated_errors
-from labctl.rig.config import RigConfig
+from labctl.rig.config import RigConfig, with_bias
 from simulator import SimulatedRig
 
 Device = TypeVar("Device", Daq, Board, BiasSource, Gauge)
@@ -72,6 +72,10 @@ class Bench:
         """Hold a simulated rig to the wall clock, or let it run free. A real one has no choice."""
         if self.simulation:
             self.simulation.world.paced = realtime
+
+    def before_the_run(self) -> AbstractContextManager[None]:
+        """Shots within this block bring no nearer a simulated fault that is set for "shot 1500"."""
+        return self.simulation.faults.uncounted() if self.simulation else nullcontext()
 
     def close(self) -> None:
         self._held.close()
@@ -137,6 +141,7 @@ class Rig:
     def set_bias(self, volts: float, on_wait: OnWait = lambda: None) -> None:
         """Ramp the bias, with the drive at zero, and let the lever settle.
 
+        Any level but 0 becomes `setup.bias_v`, at which later calibrations and runs work.
         A rig whose bias is set by hand accepts only the level in its file, and takes it on trust.
         """
         if not abs(volts) <= self.config.bias_limit_v:
@@ -153,6 +158,8 @@ class Rig:
                 self.board.make_safe()
                 self.bias.ramp_to(volts, lambda level_v: on_wait())
                 self.wait(self.config.setup.settle_s, on_wait)
+        if volts not in (0, self.config.setup.bias_v):
+            self.config = with_bias(self.config, float(volts))
 
     def pressure_mbar(self) -> float:
         """The gauge's reading; NaN if there is no gauge or its status is not good."""

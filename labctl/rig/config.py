@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from drivers import BiasSettings, BoardSettings, DaqSettings, GaugeSettings
 from labctl.analysis.settings import AnalysisSettings
 from labctl.errors import InputError, translated_errors
+from labctl.paths import user_path
 from protocols import fold_keys, suggest, validate
 from protocols.text import read_toml
 from simulator import Faults, SimSettings
@@ -22,6 +23,12 @@ RUN_SECTIONS = ("loop", "analysis", "run")
 """These may change from run to run while the rig stays open."""
 SETTABLE_SECTIONS = (*RUN_SECTIONS, "setup", "sim", "faults")
 """Limits, interlocks and device addresses come from the rig file alone."""
+# What a lab reads off its equipment's labels, by the key that says the same of the simulated world.
+_LABELS = {
+    "board_clock_hz": ("board", "clock_hz"),
+    "board_rate_hz": ("board", "sample_rate_hz"),
+    "wavelength_nm": ("setup", "wavelength_nm"),
+}
 
 
 def _setting(default: Any, unit: str, description: str, **bounds: Any) -> Any:
@@ -161,6 +168,11 @@ def load_rig(
                 f"up to version {FORMAT_VERSION}: upgrade labctl"
             )
         board = data.get("board")
+        if board is None and data.get("simulated") is not True:
+            raise InputError(
+                f"{path.name} has no [board] section, which a real rig needs. The file of a "
+                "simulated rig starts with the line: simulated = true"
+            )
         if isinstance(board, dict) and isinstance(board.get("bitfile"), str):
             board["bitfile"] = str((path.parent / board["bitfile"]).absolute())
         _validated(data)  # so that the file is blamed for its own faults only
@@ -183,13 +195,22 @@ def with_run_settings(config: RigConfig, settings: Mapping[str, Any]) -> RigConf
     return config
 
 
+def with_bias(config: RigConfig, bias_v: float) -> RigConfig:
+    """The same rig at another working point."""
+    config = config.model_copy(update={"setup": config.setup.model_copy(update={"bias_v": bias_v})})
+    others = {k: v for k, v in config.origin.settings.items() if k.casefold() != "setup.bias_v"}
+    config._origin = Origin(config.origin.file, others | {"setup.bias_v": bias_v})
+    return config
+
+
 def _rig_path(source: str | os.PathLike[str] | None) -> Path:
     name = "simulated" if source is None else os.fspath(source)
     if name in preset_names():
         return PRESETS / f"{name}.toml"
-    if not Path(name).is_file():
+    path = user_path(name, "the rig file")
+    if not path.is_file():
         raise InputError(f"no rig file {name}; the presets are {', '.join(preset_names())}")
-    return Path(name).absolute()
+    return path.absolute()
 
 
 def split_settings(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -235,14 +256,15 @@ def _validated(data: Mapping[str, Any]) -> RigConfig:
     config = validate(RigConfig, _with_simulated_devices(data))
     if not config.simulated:
         return config
-    # What a lab would read off its equipment's labels, the simulated world supplies.
-    sim = config.sim
-    labels = {
-        "board": {"clock_hz": sim.board_clock_hz, "sample_rate_hz": sim.board_rate_hz},
-        "setup": {"wavelength_nm": sim.wavelength_nm},
-    }
-    data = _with_simulated_devices(data)
-    return validate(RigConfig, data | {k: data.get(k, {}) | v for k, v in labels.items()})
+    # The simulated world and its labels must agree. Either may be given, and the world's key wins.
+    filled = _with_simulated_devices(data)
+    for sim_key, (section, key) in _LABELS.items():
+        labelled = getattr(config, section)
+        from_label = key in labelled.model_fields_set and sim_key not in config.sim.model_fields_set
+        value = getattr(labelled, key) if from_label else getattr(config.sim, sim_key)
+        filled["sim"] = filled.get("sim", {}) | {sim_key: value}
+        filled[section] = filled.get(section, {}) | {key: value}
+    return validate(RigConfig, filled)
 
 
 def _with_simulated_devices(data: Mapping[str, Any]) -> dict[str, Any]:

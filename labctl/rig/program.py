@@ -88,6 +88,7 @@ def compile_program(
             hysteresis=protocol.hysteresis + config.loop.hysteresis,
         )
         table = compile_table(protocol.t_s, protocol.x0, protocol.x1, protocol.damping, scales)
+    _check_reach(protocol, calibration, config)
     registers |= {"prelude_samples": prelude_samples, "prelude_x0": registers["rest_x0"]}
     return Program(protocol, calibration, table, registers, layout, in_prelude, before_s)
 
@@ -115,6 +116,27 @@ def centring_registers(ellipse: Ellipse, zero_rad: float) -> dict[str, int]:
     turn = complex(math.cos(zero_rad), -math.sin(zero_rad))
     offset, with_i, with_q = (ellipse.phasor([0, 1, 0], [0, 0, 1]) * turn).imag
     return projection_registers(with_i - offset, with_q - offset, offset)
+
+
+def peak_drive_v(protocol: Protocol, calibration: Calibration) -> float:
+    """Without the damping term, which depends on the motion."""
+    x1 = max(float(abs(protocol.x1).max()), abs(protocol.rest_x1))
+    return x1 / abs(calibration.x1_per_volt)
+
+
+def _check_reach(protocol: Protocol, calibration: Calibration, config: RigConfig) -> None:
+    drive_v, range_v = peak_drive_v(protocol, calibration), config.daq.monitor_range_v
+    if drive_v > range_v:  # heat and drift tracking would go wrong with no other sign
+        raise InputError(
+            f"{protocol.name}: the drive reaches {drive_v:.3g} V, and its monitor would clip at "
+            f"±{range_v:g} V: raise daq.monitor_range_v"
+        )
+    rest_nm, limit_nm = protocol.rest_x1 * calibration.sigma0_nm, config.limits.excursion_nm
+    if rest_nm >= limit_nm:
+        raise InputError(
+            f"{protocol.name}: the resting wells lie at ±{rest_nm:.3g} nm, and the board trips at "
+            f"limits.excursion_nm = {limit_nm:g}"
+        )
 
 
 def _preparation(

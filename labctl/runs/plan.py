@@ -4,7 +4,7 @@ import itertools
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from pathlib import Path
 from typing import Any, get_args
@@ -16,6 +16,7 @@ from labctl.calibration.files import load_calibration
 from labctl.calibration.nominal import nominal_calibration
 from labctl.calibration.record import Calibration
 from labctl.errors import InputError, translated_errors
+from labctl.paths import user_path
 from labctl.rig.assembly import Rig, checked_seed
 from labctl.rig.config import (
     RigConfig,
@@ -24,9 +25,11 @@ from labctl.rig.config import (
     split_settings,
     with_run_settings,
 )
-from labctl.rig.program import Program, compile_program
+from labctl.rig.program import Program, compile_program, peak_drive_v
 from labctl.runs.schema import Keep, columns
 from labctl.storage import bytes_needed, check_target
+from labctl.storage.space import format_bytes
+from labctl.wording import describe_protocol, format_duration
 
 PathLike = str | os.PathLike[str]
 
@@ -51,7 +54,7 @@ class Job:
     realtime: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """What `labctl.check` returns.
 
@@ -96,14 +99,17 @@ class Plan:
             "rig_time_s": self.rig_time_s,
             "table_segments": table.segments,
             "table_error_sigma0": max(table.x0_error_sigma0, table.x1_error_sigma0),
-            "peak_drive_v": float(
-                max(abs(self.protocol.x1).max(), abs(self.protocol.rest_x1))
-                / abs(self.program.calibration.x1_per_volt)
-            ),
+            "peak_drive_v": peak_drive_v(self.protocol, self.program.calibration),
             "keep": self.keep,
             "disk_bytes": self.disk_bytes,
             "warnings": list(self.warnings),
         }
+
+    def __repr__(self) -> str:
+        return (
+            f"<Plan of {describe_protocol(self.protocol)}: {self.shots} shots, "
+            f"{format_duration(self.rig_time_s)}, {format_bytes(self.disk_bytes)}>"
+        )
 
 
 def make_plan(job: Job, open_config: RigConfig | None = None) -> Plan:
@@ -119,8 +125,7 @@ def make_plan(job: Job, open_config: RigConfig | None = None) -> Plan:
     if job.realtime and not config.simulated:
         raise InputError("realtime is for the simulated rig; a real one has no other pace")
 
-    with translated_errors():
-        recipe = protocols.load(job.protocol)
+    recipe = load_recipe(job.protocol)
     _refuse_bare_rig_keys(parameters, recipe)
     given = given_calibration(job.calibration, config)
     calibration = given or nominal_calibration(config)
@@ -131,10 +136,22 @@ def make_plan(job: Job, open_config: RigConfig | None = None) -> Plan:
 
     keep = job.keep or ("decimated" if config.simulated else "raw")
     disk_bytes = bytes_needed(columns(analyser, program.layout, keep), job.shots)
-    directory = new_directory(recipe.name) if job.out is None else Path(job.out)
+    directory = new_directory(recipe.name) if job.out is None else user_path(job.out, "the folder")
     check_target(directory, disk_bytes)
-    warnings = _warnings(program)
+    warnings = program_warnings(program)
     return Plan(job, recipe, config, given, program, keep, directory, disk_bytes, warnings)
+
+
+def load_recipe(protocol: PathLike) -> protocols.Recipe:
+    with translated_errors():
+        return protocols.load(protocol_file(protocol) or os.fspath(protocol))
+
+
+def protocol_file(protocol: PathLike) -> Path | None:
+    """None for a built-in. Its name as text always means that; as a Path, if no file has it."""
+    path = user_path(protocol, "the protocol")
+    named = os.fspath(protocol).lower() in protocols.builtin_names()
+    return None if named and (isinstance(protocol, str) or not path.exists()) else path
 
 
 def build_program(
@@ -152,14 +169,13 @@ def build_program(
 
 def provenance(plan: Plan, rig: Rig) -> dict[str, Any]:
     """What produced a run, beyond its header. `resume` checks all of it for changes."""
-    job, source = plan.job, plan.recipe.source
-    builtin = os.fspath(job.protocol) in protocols.builtin_names()
+    file, source = protocol_file(plan.job.protocol), plan.recipe.source
     return {
         "rig": plan.config.stored(),
         "rig_file": plan.config.origin.file,
         "rig_settings": plan.config.origin.settings,
         "devices": rig.identities,
-        "protocol_file": None if builtin else str(Path(job.protocol).absolute()),
+        "protocol_file": str(file.absolute()) if file else None,
         # A large table's rows are in /protocol anyway.
         "protocol_text": source if len(source) <= _MAX_STORED_TEXT else None,
     }
@@ -179,8 +195,13 @@ def _refuse_bare_rig_keys(parameters: Mapping[str, Any], recipe: protocols.Recip
     """`Q=10` for `sim.Q=10` is the commonest slip, and the protocol cannot suggest that."""
     own = {name.casefold() for name in recipe.Parameters.model_fields}
     by_name = {key.partition(".")[2].casefold(): key for key in settable_keys()}
+    options = {item.name for item in fields(Job)}
     for key in parameters:
-        if key.casefold() not in own and key.casefold() in by_name:
+        if key.casefold() in own:
+            continue
+        if key.casefold() in options:
+            raise InputError(f"{key} is not a key to set, but an option of its own")
+        if key.casefold() in by_name:
             raise InputError(f"unknown key {key!r}: did you mean {by_name[key.casefold()]!r}?")
 
 
@@ -193,7 +214,11 @@ def given_calibration(
         if not config.simulated:
             raise InputError("only a simulated rig has a nominal calibration; measure this one")
         return nominal_calibration(config)
-    calibration = source if isinstance(source, Calibration) else load_calibration(source)
+    calibration = (
+        source
+        if isinstance(source, Calibration)
+        else load_calibration(user_path(source, "the calibration"))
+    )
     if calibration.simulated != config.simulated:
         kinds = ("real", "simulated")
         raise InputError(
@@ -205,6 +230,11 @@ def given_calibration(
             f"the calibration holds at a bias of {calibration.bias_v:g} V, and setup.bias_v is "
             f"{config.setup.bias_v:g} V: calibrate again"
         )
+    if calibration.wavelength_nm != config.setup.wavelength_nm:
+        raise InputError(
+            f"the calibration was made with light of {calibration.wavelength_nm:g} nm, and "
+            f"setup.wavelength_nm is {config.setup.wavelength_nm:g}: calibrate again"
+        )
     return calibration
 
 
@@ -215,7 +245,7 @@ def new_directory(protocol_name: str, folder: Path = RUNS_FOLDER) -> Path:
     return next(path for path in paths if not path.exists())
 
 
-def _warnings(program: Program) -> tuple[str, ...]:
+def program_warnings(program: Program) -> tuple[str, ...]:
     calibration, table = program.calibration, program.table
     warnings = [
         theory.divergence_warning(program.protocol, f0_hz=calibration.f0_hz, Q=calibration.Q)

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 import protocols
 from labctl.calibration.record import Calibration
 from labctl.errors import InputError, translated_errors
+from labctl.paths import user_path
 from labctl.rig.config import RigConfig, preset_names
 from labctl.runs.plan import DEFAULT_SHOTS, Job, PathLike, Plan, make_plan
 from labctl.runs.schema import Keep
@@ -45,7 +46,7 @@ class _Queue(BaseModel):
 
 def read_queue(path: PathLike) -> list[Job]:
     """A list under `set` stands for one run per value. Paths count from the file's folder."""
-    path = Path(path)
+    path = user_path(path, "the queue")
     with translated_errors():
         data = read_toml(path)
     version = data.get("format_version")
@@ -132,7 +133,9 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 def _located(path: PathLike | None, folder: Path, names: Sequence[str] = ()) -> str | None:
     if path is None:
         return None
-    return os.fspath(path) if os.fspath(path) in names else str((folder / path).absolute())
+    if os.fspath(path) in names:
+        return os.fspath(path)
+    return str((folder / user_path(path, "a file or folder in the queue")).absolute())
 
 
 def _toml(value: Any) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 import protocols
 from labctl.analysis.signals import Floats, to_volts
 from labctl.errors import InputError, translated_errors
+from labctl.paths import user_path
 from labctl.rig.assembly import Rig
 from labctl.rig.config import RigConfig, load_rig
 from labctl.rig.program import Program, compile_program
@@ -47,7 +48,7 @@ def plan_resumption(
     directory: PathLike, rig: PathLike | None = None, realtime: bool = False
 ) -> Resumption:
     """Touches no device. The user's files are checked if they are still where they were."""
-    run = StoredRun(directory)
+    run = StoredRun(user_path(directory, "the run"))
     header, manifest = Header.read(run), run.manifest
     if path := _still_there(manifest["protocol_file"]):
         _check_protocol(path, header)

@@ -12,7 +12,7 @@ from labctl.errors import RunError, translated_errors
 from labctl.rig.assembly import Rig
 from labctl.rig.config import RigConfig, split_settings
 from labctl.rig.program import Program
-from labctl.runs.plan import Plan, build_program, provenance
+from labctl.runs.plan import Plan, build_program, program_warnings, provenance
 from labctl.runs.resumption import Resumption
 from labctl.runs.schema import Header
 from labctl.sequencer.control import Control, Listener, Progress, State, StopRequested
@@ -76,7 +76,7 @@ class Sequencer:
         recorder = Recorder(writer, header)
         recorder.begin(program, provenance(plan, rig))
         self._recorder = recorder
-        for warning in plan.warnings:
+        for warning in program_warnings(program):  # the plan's rest on rough values of the lever
             self._status.note("warning", warning)
         self._take_shots(rig, plan.config, program, calibration.drift, plan.job.realtime)
 
@@ -100,7 +100,8 @@ class Sequencer:
 
     def _calibrate(self, rig: Rig) -> Calibration:
         self._status.enter(State.CALIBRATING)
-        measured = calibrate_rig(rig, self._status.listener.calibrating, self.control.check)
+        with rig.bench.before_the_run():
+            measured = calibrate_rig(rig, self._status.listener.calibrating, self.control.check)
         for warning in measured.warnings:
             self._status.note("warning", warning)
         return measured.calibration

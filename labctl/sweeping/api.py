@@ -4,17 +4,16 @@ import logging
 import secrets
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Literal
 
 from labctl.analysis.curves import X_BINS
 from labctl.errors import InputError, RunError
+from labctl.paths import user_path
 from labctl.rig.assembly import checked_seed
-from labctl.runs.plan import DEFAULT_SHOTS, PathLike, new_directory
+from labctl.runs.plan import DEFAULT_SHOTS, PathLike, load_recipe, new_directory
 from labctl.sweeping.engines import (
     Engine,
     Settings,
-    load_recipe,
     plan_ensemble,
     play_ensemble,
     run_point,
@@ -84,7 +83,8 @@ def sweep(
     cores = worker_count(workers)
     seed = None if seed is None else checked_seed(seed)
     grid = make_grid(protocol, scan, {**(settings or {}), **parameters}, engine, shots, calibration)
-    directory = Path(new_directory(f"sweep-{grid.name}") if out is None else out).absolute()
+    folder = new_directory(f"sweep-{grid.name}") if out is None else out
+    directory = user_path(folder, "the folder").absolute()
     with (
         open_executor(cores, scheduler) as each,
         open_store(directory, grid.definition(), seed) as store,

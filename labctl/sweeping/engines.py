@@ -15,7 +15,7 @@ import protocols
 from labctl.analysis.results import Results
 from labctl.errors import InputError, RunError, translated_errors
 from labctl.rig.config import settable_keys, split_settings
-from labctl.runs.plan import Job, PathLike, Plan, make_plan
+from labctl.runs.plan import Job, PathLike, Plan, load_recipe, make_plan
 from labctl.sequencer import Listener, Sequencer
 from simulator import SimSettings, ensemble
 
@@ -155,11 +155,6 @@ def run_point(setup: Setup, point: Point) -> dict[str, Any]:
         return {"error": str(error)}
     of_a_stored_run = ("protocol", "parameters", "shots_requested", "complete", "seed", "directory")
     return {key: value for key, value in summary.items() if key not in of_a_stored_run}
-
-
-def load_recipe(protocol: PathLike) -> protocols.Recipe:
-    with translated_errors():
-        return protocols.load(protocol)
 
 
 @contextmanager

@@ -6,12 +6,11 @@ import json
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal, get_args
 
 import protocols
 from labctl.errors import InputError
-from labctl.runs.plan import MAX_SHOTS, PathLike
+from labctl.runs.plan import MAX_SHOTS, PathLike, load_recipe, protocol_file
 from labctl.sweeping import engines
 from labctl.sweeping.engines import Engine, Point, Settings, Setup
 from labctl.sweeping.scan import MAX_POINTS, scan_values
@@ -65,9 +64,8 @@ def make_grid(
     axes = {key: scan_values(key, values) for key, values in scan.items()}
     if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise InputError(f"this scan has {count:,} points; a sweep holds at most {MAX_POINTS:,}")
-    recipe = engines.load_recipe(protocol)
-    built_in = isinstance(protocol, str) and protocol.lower() in protocols.builtin_names()
-    file = None if built_in else Path(protocol)
+    recipe = load_recipe(protocol)
+    file = protocol_file(protocol)
     setup = Setup(
         engine,
         file.name if file else recipe.name,

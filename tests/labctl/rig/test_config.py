@@ -36,7 +36,7 @@ def test_a_rig_file_as_people_save_it(tmp_path, encoding):
         (REAL + "[sim]\nQ = 10", "need a simulated rig"),
         (REAL + '[bias]\nresource = "x"\nlimit_v = 50', "limit of ±50 V"),
         ("format_version = 2\n" + REAL, "format version 2"),
-        ("[daq]", "board: this key is required"),
+        ("[daq]", r"no \[board\] section.*simulated = true"),
     ],
 )
 def test_a_bad_rig_file_is_refused_by_name(tmp_path, text, cause):
@@ -76,3 +76,44 @@ def test_the_boards_projection_is_the_sine_of_the_phase(zero, skew, phase):
     i_v, q_v = 0.4 + 4 * np.cos(zero + phase), -0.3 + 3.5 * np.sin(zero + phase + skew)
     x_raw = (registers["gain_i"] * i_v + registers["gain_q"] * q_v) * COUNTS_PER_VOLT / 2**16
     assert x_raw + registers["offset"] == pytest.approx(FULL_SCALE * np.sin(phase), abs=1)
+
+
+def test_a_simulated_rig_heeds_the_labels_of_its_file_unless_a_sim_key_says_otherwise(tmp_path):
+    path = rig_file(tmp_path, "simulated = true\n[board]\nsample_rate_hz = 1e6")
+    config = load_rig(path, {"setup.wavelength_nm": 780})
+    assert (config.sim.board_rate_hz, config.board.sample_rate_hz) == (1e6, 1e6)
+    assert (config.sim.wavelength_nm, config.setup.wavelength_nm) == (780, 780)
+    config = load_rig(path, {"sim.board_rate_hz": 4e6})
+    assert (config.sim.board_rate_hz, config.board.sample_rate_hz) == (4e6, 4e6)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("[daq]\nmonitor_range_v = 2", "reaches 2.5 V.*monitor_range_v"),
+        ("[limits]\nexcursion_nm = 4", "wells lie at ±5 nm.*excursion_nm"),
+    ],
+)
+def test_a_protocol_beyond_what_the_rig_can_see_is_refused(tmp_path, text, cause):
+    with pytest.raises(labctl.InputError, match=cause):
+        labctl.check("single-erasure", rig=rig_file(tmp_path, f"simulated = true\n{text}"))
+
+
+def test_a_calibration_made_with_other_light_is_refused():
+    red = labctl.check("single-erasure").program.calibration
+    with pytest.raises(labctl.InputError, match="light of 633 nm"):
+        labctl.check("single-erasure", calibration=red, settings={"sim.wavelength_nm": 780})
+
+
+def test_runs_work_at_the_bias_that_a_script_has_set(tmp_path):
+    path = rig_file(tmp_path, "simulated = true\n[faults]\nkick_at = 2")
+    options = {"shots": 2, "out": tmp_path / "run", "progress": False}
+    with labctl.open_rig(path) as rig:
+        at_100_v = labctl.check("single-erasure", rig=rig).program.calibration
+        rig.set_bias(80)
+        with pytest.raises(labctl.InputError, match="holds at a bias of 100 V"):
+            labctl.run("single-erasure", rig=rig, calibration=at_100_v, **options)
+        with pytest.raises(labctl.RunError, match="1 of 2 shots"):
+            labctl.run("single-erasure", rig=rig, calibration="nominal", **options)
+    labctl.resume(tmp_path / "run", progress=False)
+    assert labctl.StoredRun(tmp_path / "run").column("bias_v").tolist() == [80, 80]

@@ -1,9 +1,12 @@
 """Spoiled shots are retaken, and interlocks hold the run."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import labctl
+from labctl.calibration.nominal import nominal_calibration
 from labctl.rig.player import Player
 from labctl.runs.plan import make_plan
 from labctl.sequencer import Sequencer, State
@@ -160,3 +163,24 @@ def test_a_run_with_random_faults_ends_complete(tmp_path, benches):
     assert len(events(tmp_path, "retake")) > 5
     assert_every_record_is_whole(tmp_path, 60)
     assert_left_safe(benches[0])
+
+
+def test_a_fault_set_for_a_shot_does_not_count_the_runs_calibration(tmp_path, monkeypatch):
+    def calibrate(rig, *_):
+        for _ in range(5):
+            rig.bench.simulation.faults.on_trigger()
+        return SimpleNamespace(calibration=nominal_calibration(rig.config), warnings=())
+
+    monkeypatch.setattr("labctl.sequencer.sequence.calibrate_rig", calibrate)
+    with pytest.raises(labctl.RunError, match="2 of 4 shots are stored"):
+        quick_run(tmp_path, settings={"faults.daq_dies_at": np.int64(3)}, calibration=None)
+
+
+def test_the_warning_of_divergence_rests_on_the_measured_lever(tmp_path, monkeypatch):
+    def calibrate(rig, *_):
+        lever = nominal_calibration(rig.config).model_copy(update={"Q": 90.0})
+        return SimpleNamespace(calibration=lever, warnings=())
+
+    monkeypatch.setattr("labctl.sequencer.sequence.calibrate_rig", calibrate)
+    quick_run(tmp_path, 1, {"erasures": 20}, calibration=None)
+    assert "at Q = 90" in events(tmp_path, "warning")[0]["message"]
