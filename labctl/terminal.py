@@ -7,6 +7,7 @@ from tqdm import tqdm
 
 from labctl.analysis.results import Results
 from labctl.sequencer.control import Listener, Progress, State
+from labctl.streams import tolerant
 
 _STATE_LINES = {
     State.HELD: "Paused by an interlock",
@@ -18,11 +19,15 @@ class ProgressBar(Listener):
     def __init__(self, shown: bool = True) -> None:
         self._shown = shown and sys.stderr is not None  # pythonw has none
         self._bar: Any = None
+        self._stream = tolerant(sys.stderr)
         self._title = ""
 
     def state(self, state: State, reason: str) -> None:
         if state is State.SECURING:
+            cut_short = self._bar is not None and self._bar.n < self._bar.total
             self.close()
+            if cut_short:  # the bias takes seconds to come down, and silence invites a kill
+                self.note("state", "Stopping, and making the rig safe.")
         elif state in _STATE_LINES:
             self.note("state", f"{_STATE_LINES[state]}: {reason}.")
         elif state is State.RUNNING and reason:
@@ -31,7 +36,7 @@ class ProgressBar(Listener):
     def note(self, kind: str, message: str) -> None:
         # What was found on the rig goes through `logging`, whoever is listening.
         if self._shown and kind != "rig":
-            tqdm.write(f"Warning: {message}" if kind == "warning" else message, file=sys.stderr)
+            tqdm.write(f"Warning: {message}" if kind == "warning" else message, file=self._stream)
 
     def calibrating(self, step: str, done: float) -> None:
         self._show("Calibrating", done, 1, bar_format="{l_bar}{bar}| {elapsed}{postfix}")
@@ -62,10 +67,10 @@ class ProgressBar(Listener):
                 total=total,
                 initial=done,
                 disable=not self._shown,
-                file=sys.stderr,
+                file=self._stream,
                 dynamic_ncols=True,
                 # A log file wants an occasional line, not an animation.
-                mininterval=0.2 if sys.stderr and sys.stderr.isatty() else 10,
+                mininterval=0.2 if self._stream.isatty() else 10,
                 **style,
             )
         self._bar.update(done - self._bar.n)

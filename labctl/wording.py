@@ -31,4 +31,4 @@ def format_estimate(value: float, error: float) -> str:
     if not (math.isfinite(error) and error > 0):
         return f"{value:.4g}"
     digits = min(max(1 - math.floor(math.log10(error)), 0), 9)
-    return f"{value:.{digits}f} ± {error:.{digits}f}"
+    return f"{value:z.{digits}f} ± {error:.{digits}f}"

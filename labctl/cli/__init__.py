@@ -4,11 +4,14 @@ import argparse
 import importlib
 import io
 import logging
+import re
 import sys
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
 from importlib.metadata import version
 
 from labctl.errors import InputError, RunError
+from labctl.streams import tolerant
 
 # Name: module and one line of help. Only the module that is asked for is imported.
 COMMANDS = {
@@ -38,13 +41,24 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     logging.basicConfig(format="%(message)s")
+    with redirect_stdout(tolerant(sys.stdout)), redirect_stderr(tolerant(sys.stderr)):
+        return _dispatch(arguments)
+
+
+def _dispatch(arguments: list[str]) -> int:
     try:
         parser = _parser(arguments[0] if arguments else "")
-        args = parser.parse_args(arguments)
+        args, surplus = parser.parse_known_args(arguments)
+        if surplus:
+            pair = re.match(r"[\w.]+=", surplus[0]) and hasattr(args, "set")
+            hint = "; each KEY=VALUE needs its own --set" if pair else ""
+            parser.error(f"unrecognized arguments: {' '.join(surplus)}{hint}")
         if args.command is None:
             parser.print_help(sys.stderr)
             return BAD_INPUT
-        return int(args.main(args))
+        status = int(args.main(args))
+        sys.stdout.flush()
+        return status
     except (InputError, RunError, OSError) as error:
         print(f"labctl: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED

@@ -6,6 +6,7 @@ import sys
 from labctl import api
 from labctl.cli import options
 from labctl.cli.summary import show_results
+from labctl.storage import StoredRun
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +42,9 @@ def main(args: argparse.Namespace) -> int:
         progress=True,
         settings=options.parse_settings(args.set),
     )
-    show_results(results, args.json)
+    # Shots that were left out as corrupt are not taken again.
+    stored = StoredRun(results.directory).shots if results.directory else 0
+    show_results(results, args.json, resumable=stored < results.shots_requested)
     if args.json and not results.complete:
         print(f"The run is incomplete: {results.shots} shots so far.", file=sys.stderr)
     return 0

@@ -1,5 +1,7 @@
 """A run's results, for people or for programs."""
 
+import math
+
 from labctl.analysis.results import Results
 from labctl.cli.options import print_json
 from labctl.wording import describe_protocol, format_duration, format_estimate
@@ -15,17 +17,17 @@ _ENERGIES = {
 }
 
 
-def show_results(results: Results, as_json: bool) -> None:
+def show_results(results: Results, as_json: bool, resumable: bool = True) -> None:
     if as_json:
         print_json(results.summary())
     else:
-        print(describe_results(results))
+        print(describe_results(results, resumable))
 
 
-def describe_results(results: Results) -> str:
+def describe_results(results: Results, resumable: bool = True) -> str:
     rig = "SIMULATED rig" if results.simulated else "real rig"
     seed = "" if results.seed is None else f", seed {results.seed}"
-    count = f"{results.shots} shots"
+    count = f"{results.shots} shot{'' if results.shots == 1 else 's'}"
     if not results.complete:
         count = f"INCOMPLETE: {results.shots} of {results.shots_requested} shots"
     lines = [
@@ -36,7 +38,7 @@ def describe_results(results: Results) -> str:
         lines += ["", *_figures(results)]
     if results.directory:
         lines += ["", f"Stored in {results.directory}"]
-        if not results.complete:
+        if resumable and not results.complete:
             lines.append(f'Finish it with: labctl resume "{results.directory}"')
     return "\n".join(lines)
 
@@ -48,6 +50,8 @@ def _figures(results: Results) -> list[str]:
         title = "Success rate" + (f" after {len(operations)}" if len(operations) > 1 else "")
         rate = format_estimate(results.success_rate[-1], results.success_rate_se[-1])
         lines.append(f"  {title:<28}{rate}")
+    if math.isnan(results.work_sat_kT):
+        return [*lines, "  Energies are those of surviving shots, and too few survived."]
     if len(operations) > 1:
         which = "from the sixth on" if len(operations) > 5 else "the last only"
         lines.append(f"  Per surviving operation, {which}:")

@@ -27,6 +27,7 @@ from labctl.runs.plan import PathLike
 from labctl.runs.replay import OnShot
 from labctl.runs.schema import Header
 from labctl.storage import StoredRun
+from labctl.storage.layout import ENTRY
 
 _PROPERTIES = ("zero_rad", "sigma0_nm", "Q", "rig_time_s", "time_s", "bias_v", "initial_bit")
 _SUSPECT_OFFSET = 0.25
@@ -49,6 +50,8 @@ class Foreign:
 
 def export_run(directory: PathLike, path: PathLike, on_shot: OnShot = lambda *_: None) -> int:
     """Write a run's records as TDMS, with all that is needed to analyse them again."""
+    if Path(path).suffix.lower() != ".tdms":
+        raise InputError(f"records are exported as TDMS, so the name must end in .tdms: {path}")
     run = StoredRun(directory)
     header, total = Header.read(run), run.shots
     if header.keep == "results":
@@ -71,8 +74,8 @@ def analyse_files(
 ) -> Results:
     if not (math.isfinite(given.zero_nm) and 0 <= (given.start_ms or 0) < math.inf):
         raise InputError("zero_nm and start_ms must be finite numbers, and start_ms not negative")
-    if len(paths) == 1 and Path(paths[0]).is_dir() and not any(Path(paths[0]).iterdir()):
-        raise InputError(f"{paths[0]} holds no run and no records")
+    if len(paths) == 1 and Path(paths[0]).is_dir():
+        _refuse_folder_without_records(Path(paths[0]))
     records = open_records(
         paths, channels=given.channels, rate_hz=given.rate_hz, volts_per_count=given.volts_per_count
     )
@@ -104,6 +107,14 @@ def analyse_files(
         simulated=calibration.simulated or exported.get("simulated", False),
         seed=exported.get("seed"),
     )
+
+
+def _refuse_folder_without_records(folder: Path) -> None:
+    if any(path.is_file() for path in folder.iterdir()):
+        return
+    if runs := sorted(folder.glob(f"*/{ENTRY}")):
+        raise InputError(f"{folder} is a folder of runs: name one, such as {runs[-1].parent}")
+    raise InputError(f"{folder} holds no run and no records")
 
 
 def _analysis_settings(dotted: Mapping[str, Any], exported: Mapping[str, Any]) -> AnalysisSettings:

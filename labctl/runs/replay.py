@@ -15,6 +15,7 @@ from labctl.analysis.totals import Totals
 from labctl.errors import InputError, RunError, translated_errors
 from labctl.runs.schema import Header, Row, row_drift, row_figures
 from labctl.storage import CorruptShotError, StoredRun
+from labctl.storage.entry import read_header
 from labctl.storage.layout import ENTRY, STORE
 from protocols import validate
 
@@ -27,7 +28,16 @@ OnShot = Callable[[int, int], object]
 def is_run(path: str | os.PathLike[str]) -> bool:
     """Whether this is a run's directory or its entry file, and not other software's records."""
     folder = Path(path).parent if Path(path).name == ENTRY else Path(path)
-    return (folder / STORE).is_dir()
+    return (folder / STORE).is_dir() or _is_entry(folder / ENTRY)
+
+
+def _is_entry(path: Path) -> bool:
+    """Ours even with the rest missing, which its reader then explains; others use that name too."""
+    try:
+        read_header(path.parent)
+    except InputError:
+        return False
+    return True
 
 
 def reanalyse(

@@ -1,8 +1,12 @@
 """The command line's contract: keys, exit codes, and refusals that touch nothing."""
 
 import json
+import os
+import shutil
 import subprocess
 import sys
+from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
@@ -32,6 +36,7 @@ def test_a_failed_run_says_what_is_stored_and_how_to_go_on(tmp_path, capsys):
     assert "SIMULATED" in out
     assert "INCOMPLETE: 2 of 4 shots" in out
     assert "labctl resume" in err
+    assert "making the rig safe" in err
     assert main(["resume", str(tmp_path)]) == 0
     assert "4 shots in" in capsys.readouterr().out
 
@@ -53,6 +58,8 @@ def test_a_failed_run_says_what_is_stored_and_how_to_go_on(tmp_path, capsys):
         ("--set cold_Q=1 --set sim.noise_m_per_rthz=1e-12", "noise"),
         ("--set setup.bias_v=200", "limit"),
         ("--set analysis.step_us=150", "points per period"),
+        ("--set shots=5", "an option of its own"),
+        ("--out=", "is empty"),
         ("--shots 0", "shots must be"),
         ("--shots 9000000 --keep raw", "Too little disk"),
         ("--seed -1", "seed"),
@@ -117,3 +124,53 @@ def test_a_users_file_that_hides_ours_is_named(tmp_path, name):
     (tmp_path / "scan.py").write_text("import labctl")
     done = subprocess.run([sys.executable, tmp_path / "scan.py"], capture_output=True, text=True)
     assert f"{name}.py hides labctl's own" in done.stderr
+
+
+@pytest.mark.parametrize("how", ["closed pipe", "no streams"])
+def test_a_run_outlives_whoever_read_its_output(tmp_path, monkeypatch, how):
+    with ExitStack() as stack:
+        for name in ("stdout", "stderr"):
+            stream = None
+            if how == "closed pipe":
+                reading, writing = os.pipe()
+                os.close(reading)
+                stream = stack.enter_context(os.fdopen(writing, "w", encoding="utf-8"))
+            stack.enter_context(monkeypatch.context()).setattr(sys, name, stream)
+        assert main(quick_arguments(tmp_path, settings={"faults.overflow_at": 2})) == 0
+    assert labctl.load(tmp_path).complete
+
+
+def test_two_keys_after_one_set_get_a_hint(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["run", "repeated-erasure", "--set", "tau_ms=2", "X1=4"])
+    assert "its own --set" in capsys.readouterr().err
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rig.toml").write_text("simulated = true")
+    (tmp_path / "table.csv").write_text("t_ms,x0,x1\n0,0,5\n1,0,4\n")
+    options = {"rig": "~/rig.toml", "shots": 1, "progress": False}
+    run = labctl.run("~/table.csv", out="~/run", calibration="nominal", **options)
+    assert run.directory == tmp_path / "run"
+    assert labctl.load("~/run").shots == labctl.analyze("~/run").shots == 1
+    assert labctl.check(Path("equilibrium"), calibration="~/run", seed=1, **options).shots == 1
+
+
+def test_what_is_not_one_whole_run_is_explained(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(quick_arguments("runs/a", 1)) == 0
+    assert "1 shot in" in capsys.readouterr().out
+    Path("copy").mkdir()
+    shutil.copy("runs/a/run.h5", "copy")
+    for arguments, cause in {
+        "analyze runs": "a folder of runs",
+        "analyze runs/a runs/a": "one stored run at a time",
+        "analyze copy": "only a part of it copied",
+        "analyze copy/run.h5": "only a part of it copied",
+        "export runs/a a.csv": "must end in .tdms",
+    }.items():
+        assert main(arguments.split()) == 2
+        assert cause in capsys.readouterr().err
