@@ -8,7 +8,7 @@ import numpy as np
 from drivers import BiasSource, Board, Daq, Gauge, RetakeError
 from firmware.registers import COUNTS_PER_VOLT
 from labctl.calibration.driven import Excitation, Survey, monitor_gain, survey
-from labctl.calibration.probe import Probe, Step, square_wave
+from labctl.calibration.probe import Probe, Record, Step, square_wave
 from labctl.calibration.record import Ellipse
 from labctl.calibration.sweep import sweep_source
 from labctl.errors import RunError
@@ -22,6 +22,7 @@ WEAK_SIGNAL, STRONG_SIGNAL = 0.2, 0.95
 _DARK = 0.01
 _STEP_S = 20e-6
 _TEST_DRIVE_V, _TEST_DRIVE_HZ = 0.1, 200.0
+_RATE_TOLERANCE = 0.01
 _ATTEMPTS = 2
 
 
@@ -104,11 +105,29 @@ class Patient:
         return "ok", f"the board starts the DAQ through {self.config.daq.trigger}"
 
     def monitor(self) -> Verdict:
+        return "ok", f"shows {monitor_gain(*self._test_wave()):.2f} V per volt of drive"
+
+    def board_rate(self) -> Verdict:
+        """The board cannot report its converter rate, but the DAQ can time its square wave."""
+        record, level_raw = self._test_wave()
+        monitor, given_hz = record.volts[2], self._probe.board_hz
+        driven = np.flatnonzero(np.abs(monitor) > level_raw / COUNTS_PER_VOLT / 2)
+        edges = driven[1:][np.diff(monitor[driven] > 0)]
+        if edges.size < 2:
+            raise RunError("the board plays far slower than board.sample_rate_hz says: correct it")
+        ratio = 1 / (2 * _TEST_DRIVE_HZ * np.diff(edges).mean() * record.step_s)
+        if abs(ratio - 1) > _RATE_TOLERANCE:
+            raise RunError(
+                f"the board takes about {ratio * given_hz / 1e6:.2g} MS/s, not {given_hz / 1e6:g}: "
+                "set board.sample_rate_hz to the rate that its bitfile was compiled for"
+            )
+        return "ok", f"{given_hz / 1e6:g} MS/s"
+
+    def _test_wave(self) -> tuple[Record, int]:
         probe = self._probe
         level_raw = max(1, min(round(_TEST_DRIVE_V * COUNTS_PER_VOLT), probe.limit_raw))
         wave = square_wave(round(probe.board_hz / _TEST_DRIVE_HZ), level_raw)
-        gain = monitor_gain(probe.play(wave, 0.03, _STEP_S), level_raw)
-        return "ok", f"shows {gain:.2f} V per volt of drive"
+        return probe.play(wave, 0.03, _STEP_S), level_raw
 
     def raise_bias(self) -> Verdict:
         setup = self.config.setup

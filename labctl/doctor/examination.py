@@ -23,10 +23,11 @@ CHECKS: tuple[tuple[str, Callable[[Patient], Verdict], tuple[str, ...]], ...] = 
     ("Board's inputs", Patient.board_inputs, ("Board", "Signal range")),
     ("Trigger", Patient.trigger, ("Board", "DAQ")),
     ("Drive monitor", Patient.monitor, ("Trigger", "Signal range")),
+    ("Board's rate", Patient.board_rate, ("Drive monitor",)),
     ("Bias", Patient.raise_bias, ("Board", "Bias source", "Signal range")),
     ("Signal level", Patient.signal_level, ("Bias",)),
     ("Lever", Patient.lever, ("Signal level",)),
-    ("Feedback sign", Patient.feedback_sign, ("Lever", "Drive monitor", "Board's inputs")),
+    ("Feedback sign", Patient.feedback_sign, ("Lever", "Board's rate", "Board's inputs")),
 )
 
 

@@ -111,3 +111,12 @@ def test_a_real_rig_with_no_ni_driver_gets_a_short_message(tmp_path):
         assert any(f"the {driver} driver is not installed" in line for line in doctor)
     (message,) = labctl("run", "single-erasure", "--shots", "2")
     assert "driver is not installed" in message
+
+
+def test_a_board_slower_than_its_rig_file_says_is_found():
+    config = load_rig(None, {"sim.board_rate_hz": 1e6})
+    mistaken = config.board.model_copy(update={"sample_rate_hz": 2e6})
+    findings = {f.check: f for f in examine(config.model_copy(update={"board": mistaken}), 1)}
+    assert findings["Board's rate"].status == "failed"
+    assert "about 1 MS/s, not 2" in findings["Board's rate"].detail
+    assert findings["Feedback sign"].blocked_by == "Board's rate"
