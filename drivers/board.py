@@ -1,5 +1,6 @@
 """The feedback board, through nifpga. firmware/registers.py says what each register means."""
 
+import ctypes.util
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -25,6 +26,9 @@ _WORDS_PER_HEARTBEAT = 64
 _START_UP_POLLS, _START_UP_POLL_S = 50, 0.01
 # Both come from a bitfile that was built with implicit enable signals removed.
 _RESET_NOT_ALLOWED = (-61211, -61212, -61213)
+_NO_DRIVER = (
+    "the NI-RIO driver is not installed: get NI R Series Multifunction RIO from ni.com/downloads"
+)
 _NOT_YET_RUN = -61214
 _ADVICE = {
     -63192: "no such board: set board.resource to its name in NI MAX",
@@ -183,7 +187,11 @@ class Board(Driver):
 
         path = self.settings.bitfile
         if not path.is_file():
-            raise DeviceError(f"there is no bitfile {path}: compile one, and set board.bitfile")
+            # nifpga looks for its driver only once it has a bitfile, and a new PC lacks both.
+            also = "" if ctypes.util.find_library("NiFpga") else f". Also, {_NO_DRIVER}"
+            raise DeviceError(
+                f"there is no bitfile {path}: compile one, and set board.bitfile{also}"
+            )
         try:
             bitfile = nifpga.Bitfile(str(path))
         except (OSError, SyntaxError, AttributeError, TypeError, ValueError) as error:
@@ -306,10 +314,7 @@ class Board(Driver):
         try:
             yield
         except LibraryNotFoundError as error:
-            raise DeviceError(
-                "the NI-RIO driver is not installed: get NI R Series Multifunction RIO "
-                "from ni.com/downloads"
-            ) from error
+            raise DeviceError(_NO_DRIVER) from error
         except ErrorStatus as status:
             code = status.get_code()
             reason = _ADVICE.get(code, status.get_code_string())
