@@ -8,6 +8,7 @@ from labctl.analysis.signals import Counts, Floats
 from labctl.errors import RunError
 from labctl.rig.assembly import OnWait, Rig
 from labctl.rig.program import Program, centring_registers
+from protocols import Protocol
 
 
 class Player:
@@ -15,7 +16,7 @@ class Player:
 
     def __init__(self, rig: Rig, program: Program, on_wait: OnWait = lambda: None) -> None:
         self._rig, self._program, self._on_wait = rig, program, on_wait
-        self._ceiling = _drive_ceiling(program)
+        self._ceiling = drive_ceiling(program.protocol, program.layout.times_s(program.calibration))
         rig.board.make_safe()
         rig.board.write_all(program.registers)
         rig.board.upload(program.table, on_wait)
@@ -89,10 +90,8 @@ class Player:
             )
 
 
-def _drive_ceiling(program: Program) -> Floats:
+def drive_ceiling(protocol: Protocol, t_s: Floats) -> Floats:
     """The largest |drive| that each step of the record can hold. Switching only lowers a mean."""
-    protocol, layout = program.protocol, program.layout
-    t_s = layout.times_s(program.calibration)
     _, x1, damping = protocol.at(t_s)
     ceiling = np.where(damping == 0, np.abs(x1), np.inf)
     row_steps = np.minimum(np.searchsorted(t_s, protocol.t_s), t_s.size - 1)

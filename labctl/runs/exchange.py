@@ -20,10 +20,12 @@ from labctl.analysis.totals import Totals
 from labctl.calibration.files import load_calibration, parse_calibration
 from labctl.calibration.record import Calibration, Drift
 from labctl.errors import InputError, translated_errors
+from labctl.paths import user_path
 from labctl.records import RecordedShot, Records, export_tdms, open_records
 from labctl.rig.config import split_settings
+from labctl.rig.player import drive_ceiling
 from labctl.rig.program import TAIL_PERIODS
-from labctl.runs.plan import PathLike
+from labctl.runs.plan import PathLike, load_recipe
 from labctl.runs.replay import OnShot
 from labctl.runs.schema import Header
 from labctl.storage import StoredRun
@@ -31,6 +33,7 @@ from labctl.storage.layout import ENTRY
 
 _PROPERTIES = ("zero_rad", "sigma0_nm", "Q", "rig_time_s", "time_s", "bias_v", "initial_bit")
 _SUSPECT_OFFSET = 0.25
+_SUSPECT_DRIVE = 0.5
 
 _log = logging.getLogger(__name__)
 
@@ -87,7 +90,10 @@ def analyse_files(
     layout, factor = _layout(records, given, exported, analysis, protocol, calibration)
 
     analyser = ShotAnalyser(protocol, calibration, layout, analysis.mode_filter)
-    totals, offset = Totals(analyser), 0.0
+    totals, offset, out_of_step = Totals(analyser), 0.0, 0
+    t_s = layout.times_s(calibration)
+    played = (t_s >= 0) & (t_s < protocol.duration_s)  # other software may do anything outside it
+    ceiling = np.where(played, drive_ceiling(protocol, t_s) + _SUSPECT_DRIVE, np.inf)
     for shot in records:
         drift = calibration.drift
         if exported and calibration == _calibration(Foreign(), exported):
@@ -100,7 +106,15 @@ def analyse_files(
         totals.add(figures, shot.properties.get("rig_time_s", duration_s))
         totals.curves.add(trajectory)
         offset += _mean_offset(trajectory.x, protocol, analyser.t_s)
+        out_of_step += signals.drive is not None and bool(np.any(abs(signals.drive) > ceiling))
         on_shot(totals.shots, len(records))
+    if out_of_step:
+        _log.warning(
+            "Warning: in %d of %d shots the recorded drive does not follow the protocol, so the "
+            "figures are wrong. Check --start-ms, the sample rate and the protocol's parameters",
+            out_of_step,
+            totals.shots,
+        )
     _warn_of_offset(offset / totals.shots, given, calibration)
     return totals.results(
         shots_requested=exported.get("shots_requested", totals.shots),
@@ -130,7 +144,7 @@ def _calibration(given: Foreign, exported: Mapping[str, Any]) -> Calibration:
     if isinstance(given.calibration, Calibration):
         return given.calibration
     if given.calibration is not None:
-        return load_calibration(given.calibration)
+        return load_calibration(user_path(given.calibration, "the calibration"))
     if not exported:
         raise InputError("records from other software need --calibration and --protocol")
     return parse_calibration(exported["calibration"], "the export")
@@ -144,7 +158,7 @@ def _protocol(
     with translated_errors():
         if given.protocol is None:
             return protocols.Protocol.from_dict(exported["protocol"])
-        return protocols.load(given.protocol).build(parameters, f0_hz=lever.f0_hz, Q=lever.Q)
+        return load_recipe(given.protocol).build(parameters, f0_hz=lever.f0_hz, Q=lever.Q)
 
 
 def _layout(

@@ -86,3 +86,11 @@ def test_what_is_missing_or_does_not_fit_is_named(tmp_path, live, volts):
         analyse(live, tmp_path / "a.npy", rate_hz=2e6, erasures=3)
     with pytest.raises(labctl.InputError, match="brings its own"):
         analyse(live, live.directory)
+
+
+def test_a_recorded_drive_out_of_step_with_the_protocol_is_noticed(tmp_path, live, volts, caplog):
+    np.save(tmp_path / "a.npy", np.array(volts))
+    analyse(live, tmp_path / "a.npy", rate_hz=2e6)
+    assert "does not follow" not in caplog.text
+    analyse(live, tmp_path / "a.npy", rate_hz=2e6, start_ms=0.5)
+    assert "in 3 of 3 shots the recorded drive does not follow" in caplog.text
