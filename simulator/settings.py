@@ -147,7 +147,8 @@ class SimSettings(BaseModel):
             raise ValueError(
                 f"delay_us = {self.delay_us:g} is less than this board can do: half a sample "
                 f"({0.5e6 / self.board_rate_hz:g} us) plus {LATENCY_CLOCKS} clocks of logic make "
-                f"a minimum of {self.min_delay_us:g} us"
+                f"a minimum of {self.min_delay_us:g} us. To cancel the delay, set "
+                "loop.compensate_delay=true"
             )
         longest_us = 1e6 * MAX_DELAY_SAMPLES / self.board_rate_hz
         if self.delay_us > longest_us:

@@ -8,6 +8,7 @@ from typing import Any
 
 from labctl.calibration.record import FORMAT_VERSION, Calibration
 from labctl.errors import InputError, translated_errors
+from labctl.paths import user_path
 from labctl.storage import StoredRun
 from protocols import validate
 from protocols.text import read_text
@@ -17,7 +18,7 @@ FILE_NAME = "calibration.json"
 
 def load_calibration(source: str | os.PathLike[str]) -> Calibration:
     """Read a calibration file, a folder that holds one, or the one that a stored run used."""
-    path = Path(source)
+    path = user_path(source, "the calibration")
     if path.suffix == ".h5" or (path / "run.h5").exists():
         return parse_calibration(StoredRun(path).manifest["calibration"], str(path))
     if path.is_dir():
@@ -34,7 +35,7 @@ def load_calibration(source: str | os.PathLike[str]) -> Calibration:
 def parse_calibration(data: Any, origin: str) -> Calibration:
     version = data.get("format_version") if isinstance(data, Mapping) else None
     if not isinstance(version, int):
-        raise InputError(f"{origin} is not a calibration: it has no format_version")
+        raise InputError(f"{origin} is not a calibration: it has no whole number as format_version")
     if version > FORMAT_VERSION:
         raise InputError(
             f"{origin} is a calibration of format version {version}, and this labctl reads up to "

@@ -10,6 +10,7 @@ from labctl.calibration.files import FILE_NAME, save_calibration
 from labctl.calibration.plots import Plot
 from labctl.calibration.procedure import Measurement
 from labctl.errors import InputError, RunError
+from labctl.paths import user_path
 
 _RUNS_FOLDER = Path("runs")
 _COLOURS = ("#0072b2", "#009e73")
@@ -24,7 +25,7 @@ def new_folder() -> Path:
 
 def check_folder(directory: str | os.PathLike[str]) -> None:
     """Refuse a folder that holds anything or cannot be written. Leaves nothing behind."""
-    path = Path(directory)
+    path = user_path(directory, "the folder")
     try:
         if path.exists() and (not path.is_dir() or any(path.iterdir())):
             raise InputError(f"{path} exists and is not an empty folder: choose another")
@@ -39,7 +40,7 @@ def check_folder(directory: str | os.PathLike[str]) -> None:
 
 def save_measurement(measurement: Measurement, directory: str | os.PathLike[str]) -> None:
     """Write calibration.json, then a PNG for each fit. No file is replaced."""
-    path, calibration = Path(directory), measurement.calibration
+    path, calibration = user_path(directory), measurement.calibration
     try:
         path.mkdir(parents=True, exist_ok=True)
         save_calibration(calibration, path / FILE_NAME)

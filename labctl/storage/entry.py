@@ -98,6 +98,8 @@ def read_header(directory: Path) -> Header:
     path = directory / layout.ENTRY
     if not path.is_file():
         cause = f"it has no {layout.ENTRY}" if directory.is_dir() else "there is no such directory"
+        if directory.is_file():
+            cause = "a run is a directory, and this is a file"
         raise InputError(f"{directory} holds no run: {cause}.")
     try:
         with hdf.reading(path) as file:

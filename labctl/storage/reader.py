@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from labctl.errors import InputError, RunError
+from labctl.paths import user_path
 from labctl.storage import entry, events, hdf, layout, parts
 from labctl.storage.records import Column, Dataset
 
@@ -30,7 +30,7 @@ class StoredRun:
     """
 
     def __init__(self, directory: str | os.PathLike[str]) -> None:
-        path = Path(directory).absolute()
+        path = user_path(directory, "the run").absolute()
         self.directory = path.parent if path.name == layout.ENTRY and path.is_file() else path
         header = entry.read_header(self.directory)
         layout.read_state(self.directory)
