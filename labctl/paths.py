@@ -1,9 +1,14 @@
-"""Paths as users give them."""
+"""Paths as users give them, and names for the folders that they leave to us."""
 
+import itertools
 import os
+import re
+from datetime import datetime
 from pathlib import Path
 
 from labctl.errors import InputError
+
+RUNS_FOLDER = Path("runs")
 
 
 def user_path(given: str | os.PathLike[str], what: str = "a path") -> Path:
@@ -13,3 +18,11 @@ def user_path(given: str | os.PathLike[str], what: str = "a path") -> Path:
     if not os.fspath(given):  # from an unset variable; Path would take it for the current folder
         raise InputError(f"the name of {what} is empty")
     return Path(os.path.expanduser(given))  # noqa: PTH111 - Path's own raises for "~backup"
+
+
+def new_directory(title: str, folder: Path = RUNS_FOLDER) -> Path:
+    """A name that is free, made of the time and `title`. Nothing is created."""
+    name = re.sub(r"[^\w.-]+", "-", title)[:60].strip(".-")
+    stem = f"{datetime.now():%Y%m%d-%H%M%S}-{name}"
+    paths = (folder / (stem if n == 1 else f"{stem}-{n}") for n in itertools.count(1))
+    return next(path for path in paths if not path.exists())

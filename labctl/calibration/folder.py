@@ -3,7 +3,6 @@
 import itertools
 import os
 import tempfile
-from datetime import datetime
 from pathlib import Path
 
 from labctl.calibration.files import FILE_NAME, save_calibration
@@ -12,15 +11,8 @@ from labctl.calibration.procedure import Measurement
 from labctl.errors import InputError, RunError
 from labctl.paths import user_path
 
-_RUNS_FOLDER = Path("runs")
 _COLOURS = ("#0072b2", "#009e73")
 _FIT_COLOURS = ("#d55e00", "#000000")
-
-
-def new_folder() -> Path:
-    stem = f"{datetime.now():%Y%m%d-%H%M%S}-calibration"
-    paths = (_RUNS_FOLDER / (stem if n == 1 else f"{stem}-{n}") for n in itertools.count(1))
-    return next(path for path in paths if not path.exists())
 
 
 def check_folder(directory: str | os.PathLike[str]) -> None:

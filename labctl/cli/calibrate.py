@@ -5,11 +5,10 @@ import sys
 from pathlib import Path
 
 from labctl.calibration.api import measure
-from labctl.calibration.folder import new_folder
 from labctl.calibration.procedure import Measurement
 from labctl.calibration.summary import figures, flattened
 from labctl.cli import options
-from labctl.paths import user_path
+from labctl.paths import new_directory, user_path
 from labctl.wording import format_duration, format_estimate
 
 
@@ -27,7 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    directory = new_folder() if args.out is None else user_path(args.out, "the folder")
+    directory = (
+        new_directory("calibration") if args.out is None else user_path(args.out, "the folder")
+    )
     settings = options.parse_settings(args.set)
     if args.rig is None:
         print("No --rig was given, so the rig is simulated.", file=sys.stderr)

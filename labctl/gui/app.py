@@ -23,9 +23,10 @@ from labctl.gui.preferences import Preferences, read_preferences, write_preferen
 from labctl.gui.protocol_panel import DEFAULT_PROTOCOL
 from labctl.gui.session import Session
 from labctl.gui.window import Window
+from labctl.paths import RUNS_FOLDER
 from labctl.rig.assembly import checked_seed
 from labctl.rig.config import preset_names, split_settings
-from labctl.runs.plan import MAX_SHOTS, RUNS_FOLDER
+from labctl.runs.plan import MAX_SHOTS
 from labctl.runs.replay import is_run
 
 # Python's 5 ms is paid each time the window wants the interpreter back from the worker.

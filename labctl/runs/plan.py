@@ -1,11 +1,8 @@
 """From a request to a checked plan. All bad input is refused here, before any device is touched."""
 
-import itertools
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from datetime import datetime
 from pathlib import Path
 from typing import Any, get_args
 
@@ -16,7 +13,7 @@ from labctl.calibration.files import load_calibration
 from labctl.calibration.nominal import nominal_calibration
 from labctl.calibration.record import Calibration
 from labctl.errors import InputError, translated_errors
-from labctl.paths import user_path
+from labctl.paths import new_directory, user_path
 from labctl.rig.assembly import Rig, checked_seed
 from labctl.rig.config import (
     RigConfig,
@@ -35,7 +32,6 @@ PathLike = str | os.PathLike[str]
 
 DEFAULT_SHOTS = 2000
 MAX_SHOTS = 10_000_000
-RUNS_FOLDER = Path("runs")
 _MAX_STORED_TEXT = 250_000
 
 
@@ -236,13 +232,6 @@ def given_calibration(
             f"setup.wavelength_nm is {config.setup.wavelength_nm:g}: calibrate again"
         )
     return calibration
-
-
-def new_directory(protocol_name: str, folder: Path = RUNS_FOLDER) -> Path:
-    name = re.sub(r"[^\w.-]+", "-", protocol_name)[:60].strip(".-")
-    stem = f"{datetime.now():%Y%m%d-%H%M%S}-{name}"
-    paths = (folder / (stem if n == 1 else f"{stem}-{n}") for n in itertools.count(1))
-    return next(path for path in paths if not path.exists())
 
 
 def program_warnings(program: Program) -> tuple[str, ...]:

@@ -85,5 +85,7 @@ class Recorder:
     def save(self) -> None:
         results = self.results()
         datasets = schema.result_datasets(results, self._totals.curves)
-        self.writer.save_results(datasets, results.summary())
+        summary = results.summary()
+        del summary["directory"]  # a run can be moved
+        self.writer.save_results(datasets, summary)
         self._saved_at_s = time.monotonic()

@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 from labctl.analysis.curves import X_BINS
 from labctl.errors import InputError, RunError
-from labctl.paths import user_path
+from labctl.paths import new_directory, user_path
 from labctl.rig.assembly import checked_seed
-from labctl.runs.plan import DEFAULT_SHOTS, PathLike, load_recipe, new_directory
+from labctl.runs.plan import DEFAULT_SHOTS, PathLike, load_recipe
 from labctl.sweeping.engines import (
     Engine,
     Settings,

@@ -8,8 +8,9 @@ from typing import Any
 from labctl.calibration.procedure import Measurement
 from labctl.calibration.record import Calibration
 from labctl.errors import InputError
+from labctl.paths import new_directory
 from labctl.rig.config import RUN_SECTIONS, RigConfig, load_rig, split_settings
-from labctl.runs.plan import Job, PathLike, Plan, given_calibration, make_plan, new_directory
+from labctl.runs.plan import Job, PathLike, Plan, given_calibration, make_plan
 from labctl.runs.queue import check_queue
 from labctl.runs.resumption import Resumption, plan_resumption
 from labctl.storage import StoredRun
