@@ -1,0 +1,69 @@
+"""What users stored with any release must open, whole, in every later one.
+
+tests/fixtures/format-N holds one small file of each kind, as version N wrote it. Never edit or
+remake them: when a format changes, add a folder, and a migration if these tests need one.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import pytest
+
+import labctl
+from labctl.runs.queue import read_queue
+
+FOLDERS = sorted((Path(__file__).parents[1] / "fixtures").glob("format-*"))
+
+
+@pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
+def stored(request, tmp_path):
+    return Path(shutil.copytree(request.param, tmp_path / "stored"))
+
+
+def assert_as_stored(results, folder):
+    summary = results.summary()
+    for key, value in json.loads((folder / "results.json").read_text("utf-8")).items():
+        measured = key.endswith(("_kT", "_se"))
+        assert summary[key] == (pytest.approx(value, rel=1e-6) if measured else value), key
+
+
+def test_a_run_gives_the_figures_it_gave_then(stored):
+    assert_as_stored(labctl.load(stored / "run"), stored)
+    assert_as_stored(labctl.analyze(stored / "run"), stored)
+    assert_as_stored(labctl.analyze(stored / "export.tdms"), stored)
+
+
+def test_an_unfinished_run_can_be_resumed(stored):
+    results = labctl.resume(stored / "run", progress=False)
+    assert (results.shots, results.complete) == (4, True)
+
+
+def test_a_calibration_keeps_every_value(stored):
+    calibration = labctl.load_calibration(stored / "calibration.json")
+    written = json.loads((stored / "calibration.json").read_text("utf-8"))
+    assert written.items() <= calibration.model_dump(mode="json").items()
+    assert calibration == labctl.load_calibration(stored / "run")
+
+
+def test_a_sweep_keeps_its_points(stored):
+    options = {"shots": 256, "seed": 1, "workers": 1, "progress": False, "relax_ms": 0}
+    results = labctl.sweep("single-erasure", {"tau_ms": "1,2"}, out=stored / "sweep", **options)
+    assert results["work_sat_kT"].round(2).tolist() == [1.79, 1.17]
+
+
+def test_files_that_users_write(stored):
+    plan = labctl.check(stored / "protocol.toml", rig=stored / "rig.toml", shots=1)
+    assert len(plan.protocol.operations) == 10
+    assert len(read_queue(stored / "queue.toml")) == 5
+
+
+def test_newer_formats_are_refused_by_name(stored):
+    with h5py.File(stored / "run" / "run.h5", "r+") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(labctl.InputError, match="version 99"):
+        labctl.analyze(stored / "run")
+    (stored / "calibration.json").write_text('{"format_version": 99}')
+    with pytest.raises(labctl.InputError, match="version 99"):
+        labctl.load_calibration(stored / "calibration.json")

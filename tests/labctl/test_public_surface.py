@@ -1,0 +1,67 @@
+"""Programs written against a release must keep working. Add to these lists; never take away."""
+
+import argparse
+import importlib
+import inspect
+
+import pytest
+
+import labctl
+from labctl.cli import COMMANDS
+
+FUNCTIONS = {
+    "analyze": "source protocol calibration channels rate_hz volts_per_count start_ms "
+    "zero_nm skip_corrupt progress settings",
+    "calibrate": "rig seed settings out ellipse progress",
+    "check": "protocol shots rig seed out keep calibration realtime progress settings",
+    "load": "directory",
+    "load_calibration": "source",
+    "open_rig": "rig seed settings",
+    "report": "runs out fit_Q progress",
+    "resume": "directory rig progress",
+    "run": "protocol shots rig seed out keep calibration realtime progress settings",
+    "simulate": "protocol shots seed progress settings",
+    "sweep": "protocol scan engine shots seed out calibration workers scheduler progress settings",
+}
+
+OPTIONS = {
+    "run": "--rig --shots --seed --set --out --keep --calibration --realtime --json",
+    "check": "--rig --shots --seed --set --out --keep --calibration --realtime --json",
+    "resume": "--rig --json",
+    "queue": "--rig --check --json",
+    "analyze": "--set --skip-corrupt --json --protocol --calibration --channels --rate-hz "
+    "--volts-per-count --start-ms --zero-nm",
+    "export": "",
+    "report": "--out --fit-Q",
+    "calibrate": "--rig --seed --set --out --ellipse --json",
+    "doctor": "--rig --seed --set --json",
+    "gui": "--rig --set --seed --shots --runs --calibration",
+    "model": "--set --thermal-only --json",
+    "sweep": "--scan --engine --shots --seed --set --out --calibration --workers "
+    "--scheduler --json",
+    "reproduce": "--out --seed --quick --workers --json",
+    "list": "",
+}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_function_keeps_its_arguments(name):
+    now, released = (
+        list(inspect.signature(getattr(labctl, name)).parameters),
+        FUNCTIONS[name].split(),
+    )
+    assert now[0] == released[0]
+    assert set(released) <= set(now)
+
+
+@pytest.mark.parametrize("name", OPTIONS)
+def test_a_command_keeps_its_options(name):
+    parser = argparse.ArgumentParser()
+    importlib.import_module(f"labctl.cli.{COMMANDS[name][0]}").add_arguments(parser)
+    assert set(OPTIONS[name].split()) <= set(parser._option_string_actions)
+
+
+def test_every_public_function_is_listed_above():
+    functions = {name for name in labctl.__all__ if inspect.isfunction(getattr(labctl, name))}
+    assert functions == set(FUNCTIONS)
+    assert set(COMMANDS) == set(OPTIONS)
