@@ -255,7 +255,8 @@ class Worker:
         if plan.calibration is None:
             rig = self._holder.open(plan.config, job.seed)
             self._energise(rig, control)
-            job = replace(job, calibration=self._calibrate(rig, control))
+            with rig.bench.before_the_run():
+                job = replace(job, calibration=self._calibrate(rig, control))
             plan = plan_job(job, None, self.runs_folder)
         # With a seed this starts the world again, so the run is the same whatever came before it.
         rig = self._holder.open(plan.config, job.seed)
