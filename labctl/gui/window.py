@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from PyQt6.QtCore import Qt, QTimer, pyqtSignal
+from PyQt6.QtCore import QSize, Qt, QTimer, pyqtSignal
 from PyQt6.QtGui import QAction, QCloseEvent
 from PyQt6.QtWidgets import QMainWindow, QMenu, QPlainTextEdit, QSplitter, QTabWidget, QWidget
 
@@ -135,7 +135,9 @@ class Window(QMainWindow):
 
     def _restore(self) -> None:
         preferences = self.preferences
-        self.resize(1340, 700)
+        screen = self.screen()
+        room = screen.availableSize() * 0.85 if screen else QSize()
+        self.resize(room.expandedTo(QSize(1340, 700)))
         self.restoreGeometry(preferences.saved_layout("window"))
         self.splitter.restoreState(preferences.saved_layout("sidebar"))
         self.results.splitter.restoreState(preferences.saved_layout("results"))

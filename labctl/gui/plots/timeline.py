@@ -23,6 +23,8 @@ _TOP_DENSITY = 0.4
 """The peak of one well in equilibrium, 1/sqrt(2 pi)."""
 _LOG_DENSITIES = (-4.0, 0.0)
 _LEAST_KT = 0.2
+_COLD_TOP_DENSITY, _COLD_LEAST_KT = 1.2, 0.02
+"""Feedback damping can take the lever to a tenth of the bath's temperature."""
 _MARGIN_SIGMA0 = 4.0
 _CLOSE_UP = 15
 """Points to a pixel."""
@@ -35,6 +37,7 @@ class Timeline(TimeFigure):
         self.frame: Frame | None = None
         self.prediction: Prediction | None = None
         self.log_density, self.log_kinetic = False, True
+        self._cold = False
         self._overlays: list[tuple[Overlay, Any]] = []
 
         self.density_plot = self.stack("P(x,t)", "x (σ0)", 10)
@@ -84,6 +87,7 @@ class Timeline(TimeFigure):
     def show_frame(self, frame: Frame) -> None:
         self.frame = frame
         if frame.results.protocol is not self.protocol:
+            self._cold = bool(frame.results.protocol.damping.max() > 0)
             self.set_protocol(frame.results.protocol)
         self.redraw()
 
@@ -130,8 +134,9 @@ class Timeline(TimeFigure):
             self.image.setImage(shown, levels=_LOG_DENSITIES)
             ticks = [(0.0, "10⁻⁴"), (0.25, "10⁻³"), (0.5, "0.01"), (0.75, "0.1"), (1.0, "1")]
         else:
-            self.image.setImage(density, levels=(0, _TOP_DENSITY))
-            ticks = [(k / 4, f"{k / 4 * _TOP_DENSITY:.1f}") for k in range(5)]
+            top = _COLD_TOP_DENSITY if self._cold else _TOP_DENSITY
+            self.image.setImage(density, levels=(0, top))
+            ticks = [(k / 4, f"{k / 4 * top:.1f}") for k in range(5)]
         self._scale.getAxis("left").setTicks([ticks])
         t_ms = curves.t_ms
         step_ms = (t_ms[-1] - t_ms[0]) / (t_ms.size - 1) if t_ms.size > 1 else 2 * t_ms[0]
@@ -185,9 +190,10 @@ class Timeline(TimeFigure):
         # In steps, so that the axis stands still while the mean settles.
         top = next((mark for mark in _ONE_TWO_FIVE if mark >= highest_kT), _ONE_TWO_FIVE[-1])
         if self.log_kinetic:
-            marks = _ONE_TWO_FIVE if top <= 50 else _ONE_TWO_FIVE[::3]
+            least = _COLD_LEAST_KT if self._cold else _LEAST_KT
+            marks = _ONE_TWO_FIVE if top / least <= 250 else _ONE_TWO_FIVE[::3]
             axis.setTicks([[(math.log10(mark), f"{mark:g}") for mark in marks]])
-            self.kinetic_plot.setYRange(math.log10(_LEAST_KT), math.log10(top), padding=0.03)
+            self.kinetic_plot.setYRange(math.log10(least), math.log10(top), padding=0.03)
         else:
             axis.setTicks(None)
             self.kinetic_plot.setYRange(0, top, padding=0.03)
@@ -195,7 +201,7 @@ class Timeline(TimeFigure):
     def _height(self, kinetic_kT: Floats | float) -> Floats:
         """On the logarithmic axis, what is too small to show falls off the bottom."""
         values = np.asarray(kinetic_kT)
-        return np.log10(np.maximum(values, _LEAST_KT / 10)) if self.log_kinetic else values
+        return np.log10(np.maximum(values, _COLD_LEAST_KT / 10)) if self.log_kinetic else values
 
     def _draw_shot(self, frame: Frame, bins: Bins, reach: float) -> None:
         if frame.trajectory is None:
