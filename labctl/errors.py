@@ -12,6 +12,15 @@ class RunError(RuntimeError):
     """Work that began and could not be finished. The CLI exits with 1."""
 
 
+def refuse_newer(origin: object, kind: str, version: object, supported: int) -> None:
+    """Check this first: a newer file's other contents may make no sense to us."""
+    if isinstance(version, int) and version > supported:
+        raise InputError(
+            f"{origin} is a {kind} of format version {version}, and this labctl reads up to "
+            f"version {supported}: upgrade labctl"
+        )
+
+
 @contextmanager
 def translated_errors(prefix: str = "") -> Iterator[None]:
     """Raise the lower packages' errors as the two above, which are all that scripts need know."""

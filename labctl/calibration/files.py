@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from labctl.calibration.record import FORMAT_VERSION, Calibration
-from labctl.errors import InputError, translated_errors
+from labctl.errors import InputError, refuse_newer, translated_errors
 from labctl.paths import user_path
 from labctl.storage import StoredRun
 from protocols import validate
@@ -36,11 +36,7 @@ def parse_calibration(data: Any, origin: str) -> Calibration:
     version = data.get("format_version") if isinstance(data, Mapping) else None
     if not isinstance(version, int):
         raise InputError(f"{origin} is not a calibration: it has no whole number as format_version")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{origin} is a calibration of format version {version}, and this labctl reads up to "
-            f"version {FORMAT_VERSION}: upgrade labctl"
-        )
+    refuse_newer(origin, "calibration", version, FORMAT_VERSION)
     with translated_errors(f"{origin}: "):
         return validate(Calibration, data)
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from drivers import BiasSettings, BoardSettings, DaqSettings, GaugeSettings
 from labctl.analysis.settings import AnalysisSettings
-from labctl.errors import InputError, translated_errors
+from labctl.errors import InputError, refuse_newer, translated_errors
 from labctl.paths import user_path
 from protocols import fold_keys, suggest, validate
 from protocols.text import read_toml
@@ -161,12 +161,7 @@ def load_rig(
         text = read_toml(path)
     with translated_errors(f"{path.name}: "):
         data = {"name": path.stem, **fold_keys(text, RigConfig)}
-        version = data.get("format_version", FORMAT_VERSION)
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            raise InputError(
-                f"{path.name} is a rig file of format version {version}, and this labctl reads "
-                f"up to version {FORMAT_VERSION}: upgrade labctl"
-            )
+        refuse_newer(path.name, "rig file", data.get("format_version"), FORMAT_VERSION)
         board = data.get("board")
         if board is None and data.get("simulated") is not True:
             raise InputError(

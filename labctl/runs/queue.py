@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 import protocols
 from labctl.calibration.record import Calibration
-from labctl.errors import InputError, translated_errors
+from labctl.errors import InputError, refuse_newer, translated_errors
 from labctl.paths import user_path
 from labctl.rig.config import RigConfig, preset_names
 from labctl.runs.plan import DEFAULT_SHOTS, Job, PathLike, Plan, make_plan
@@ -49,12 +49,7 @@ def read_queue(path: PathLike) -> list[Job]:
     path = user_path(path, "the queue")
     with translated_errors():
         data = read_toml(path)
-    version = data.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{path.name} is a queue of format version {version}, and this labctl reads up to "
-            f"version {FORMAT_VERSION}: upgrade labctl"
-        )
+    refuse_newer(path.name, "queue", data.get("format_version"), FORMAT_VERSION)
     with translated_errors(f"{path.name}: "):
         queue = protocols.validate(_Queue, data)
     every = (job for entry in queue.run for job in _jobs(entry, queue.rig, path.parent))

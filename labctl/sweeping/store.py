@@ -9,7 +9,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from labctl.errors import InputError
+from labctl.errors import InputError, refuse_newer
 from labctl.storage.layout import publish
 
 FORMAT = "labctl-sweep"
@@ -91,14 +91,11 @@ def _refuse_foreign(directory: Path) -> None:
 def _read_definition(path: Path) -> dict[str, Any]:
     try:
         stored: dict[str, Any] = json.loads(path.read_bytes())
-        ours, newer = stored["format"] == FORMAT, stored["format_version"] > FORMAT_VERSION
+        ours = stored["format"] == FORMAT and isinstance(stored["format_version"], int)
     except (ValueError, KeyError, TypeError):
         ours = False
-    if ours and newer:
-        raise InputError(
-            f"{path} is a sweep of format version {stored['format_version']}, and this labctl "
-            f"reads up to version {FORMAT_VERSION}: upgrade labctl"
-        )
+    if ours:
+        refuse_newer(path, "sweep", stored["format_version"], FORMAT_VERSION)
     if not (ours and isinstance(stored.get("seed"), int)):
         raise InputError(f"{path} is damaged, or is not a labctl sweep: choose a new folder")
     return stored

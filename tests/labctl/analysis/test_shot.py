@@ -130,6 +130,8 @@ def test_a_shot_counts_only_up_to_its_first_failure():
     late = np.argmin(np.abs(results.curves.t_ms - 7.23))
     assert results.curves.kinetic_kT[late] > 10
     assert abs(results.curves.kinetic_surviving_kT[late]) < 0.01
+    # There the two shots are in different bins, each a binomial share of one half.
+    assert results.curves.density_se[late].max() * 0.2 == pytest.approx(np.sqrt(0.25 / 2))
     np.testing.assert_allclose(results.curves.density.sum(axis=1) * 0.2, 1, rtol=1e-5)
 
 
