@@ -126,6 +126,52 @@ def step(
 
 
 @inlined
+def steady_drive(state: Integers, x1: int) -> int:
+    """What `step` will give for as long as nothing switches, trips or damps."""
+    _, _, _, side, _, _, limit, _ = state
+    return max(-limit, min(side * x1, limit))
+
+
+@inlined
+def may_be_steady(config: Integers, state: Integers) -> bool:
+    """Whether `steady_steps` applies: there is no low-pass, and no hold-off is running."""
+    return config[-1] != 0 and state[5] == 0
+
+
+@inlined
+def steady_steps(
+    config: Integers,
+    state: Integers,
+    adc: NDArray[np.int32],
+    x0: Setpoints,
+    damping: Setpoints,
+    scratch: NDArray[np.int64],
+) -> tuple[int, Integers]:
+    """`step` over the samples before the first that switches, saturates, trips or damps.
+
+    Returns their number and the state after them. Only the velocity is a recursion, so the rest is
+    vectorised. `adc` holds I and Q by turns, and `scratch` two rows longer than the setpoints.
+    """
+    gain_i, gain_q, offset, _, shift, lead, _, _, trip, _ = config
+    x, remainder, trailing_x, side, margin, holdoff_left, limit, faults = state
+    positions, trailing = scratch[0], scratch[1]
+    count = samples = len(x0)
+    for n in range(samples):
+        positions[n] = ((gain_i * adc[2 * n] + gain_q * adc[2 * n + 1]) >> GAIN_FRACTION) + offset
+    trailing[0] = trailing_x
+    for n in range(samples):
+        trailing_x += ((positions[n] << VELOCITY_FRACTION) - trailing_x) >> shift
+        trailing[n + 1] = trailing_x
+    for n in range(samples):
+        ahead = (lead * (trailing[n + 1] - trailing[n]) + margin) >> _LEAD_SHIFT
+        switches = (positions[n] - x0[n] + ahead) ^ side < 0
+        eventful = switches | (abs(positions[n]) > trip) | (damping[n] != 0)
+        count = min(count, n if eventful else samples)
+    x = positions[count - 1] if count else x
+    return count, (x, remainder, trailing[count], side, margin, holdoff_left, limit, faults)
+
+
+@inlined
 def end_block(memory: Memory, state: Integers, adc_i: int, adc_q: int, drive: int) -> None:
     """Store the loop's state, and the block's last sample for the live registers."""
     x, remainder, trailing_x, side, _, holdoff_left, _, faults = state

@@ -19,6 +19,7 @@ from firmware.registers import COUNTS_PER_VOLT, FULL_SCALE
 from simulator import noise
 from simulator.cantilever import force_response, move, propagator
 from simulator.capture import Recorder, record
+from simulator.coasting import Mechanics, View, coast, pushed
 from simulator.interferometer import (
     EXPANSION_RANGE_RAD,
     MAINS_TABLE_BITS,
@@ -34,6 +35,8 @@ from simulator.trace import BLOCK, PAST, SPARE, Trace, pair_at, put_pair, start_
 from simulator.world_jit import fma, kernel, nearest, part, to_int16
 
 _u64 = np.uint64
+_CAREFUL_SAMPLES = _u64(32)
+"""Taken one at a time when coasting stops, since one switch seldom comes alone."""
 
 
 class Model(NamedTuple):
@@ -184,15 +187,22 @@ def _close_loop(
 
     first, end = _u64(PAST + trace.done), _u64(PAST + stop)
     motion, centre = (trace.x_next, trace.v_next), trace.expanded_at
-    older = trace.force[first - lag - _u64(1)]
+    mechanics = Mechanics(p, lag, from_older, from_newer, linear, quadratic)
+    fringe = expand(model.optics, light, centre)
     k, drive = first, 0
     while k < end:
-        fringe = expand(model.optics, light, centre)
-        while k < end:
+        until = end
+        if hdl is None and not clips:
+            view = View(fringe, centre, reach, noise_rms)
+            ahead = setpoints, first, end
+            k, motion, state = coast(trace, mechanics, view, config, ahead, k, motion, state)
+            drive, until = trace.drive[k - _u64(1)], min(k + _CAREFUL_SAMPLES, end)
+        older = trace.force[k - lag - _u64(1)]
+        while k < until:
             distance = np.float32(motion[0] + trace.backdrop[k] - centre)
             if rarely(abs(distance) > reach):
                 centre = motion[0] + trace.backdrop[k]
-                break
+                fringe, distance = expand(model.optics, light, centre), np.float32(0)
             signals = detect(fringe, distance, noise_rms, pair_at(trace.iq_noise, k))
             adc_i, adc_q = nearest(signals[0]), nearest(signals[1])
             if rarely(clips):
@@ -212,9 +222,7 @@ def _close_loop(
             trace.force[k] = drive * fma(quadratic, float(drive), linear)
 
             newer = trace.force[k - lag]
-            # Adding -0.0 changes no number, so the compiler drops it.
-            push = fma(from_newer, newer, fma(from_older, older, (-0.0, -0.0)))
-            motion, older = move(p, motion, np.float64(trace.thermal[k]), push), newer
+            motion, older = pushed(mechanics, motion, trace.thermal[k], older, newer), newer
             k += _u64(1)
 
     trace.x_next, trace.v_next = motion

@@ -73,6 +73,15 @@ def detect(c: Cubic, distance: np.float32, noise_rms: np.float32, normals: Pair)
 
 
 @part
+def detect_one(
+    c: Cubic, channel: int, distance: np.float32, noise_rms: np.float32, normal: np.float32
+) -> np.float32:
+    """One channel of `detect`, to the bit, in a form that a loop over samples can vectorise."""
+    low = fma(c[1][channel], distance, fma(normal, noise_rms, c[0][channel]))
+    return fma(fma(c[3][channel], distance, c[2][channel]), distance * distance, low)
+
+
+@part
 def may_clip(optics: Optics, light: float) -> bool:
     """Whether a signal can reach the end of the board's range. No normal number exceeds 8."""
     highest = max(abs(optics.i0) + light * optics.a, abs(optics.q0) + light * optics.b)

@@ -13,6 +13,8 @@ from simulator.settings import MAX_DELAY_SAMPLES
 from simulator.world_jit import part
 
 BLOCK = 4096
+STRETCH = 128
+"""The most samples for which the drive is guessed at once."""
 MAX_APERTURE = 64
 """The most board samples over which the DAQ averages the drive monitor."""
 
@@ -33,6 +35,8 @@ TRACE = np.dtype(
         ("force", "f8", _SAMPLES),  # the x that this drive would hold
         ("motion", "f8", _PAIRS),  # x and v of the first mode, in the sigma0 of the start
         ("backdrop", "f8", _SAMPLES),  # all else that the interferometer sees, in the same unit
+        ("adc", "i4", (2 * STRETCH,)),  # I and Q of one stretch, as the board reads them
+        ("scratch", "i8", (2, STRETCH + 8)),
         ("block_start", "i8"),  # number of the sample at index PAST
         ("done", "i8"),  # samples of this block that have been simulated
         ("x_next", "f8"),  # both modes at the first sample that has not

@@ -18,6 +18,7 @@ COMPILED_MODULES = (
     "cantilever",
     "capture",
     "closed_loop",
+    "coasting",
     "interferometer",
     "noise",
     "settings",
