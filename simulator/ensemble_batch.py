@@ -10,16 +10,13 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from protocols import Protocol, potential
+from protocols.regime import FIRST_SATURATED, FOLD_BIN_S, MAX_FOLD_BINS
 from simulator import ensemble_kernel as kernel
 from simulator import noise
 from simulator.ensemble_kernel import LANES, Batch, Floats, Loop, Record, Span
 from simulator.ensemble_stats import MOMENTS, add_moments, add_to_fold
 
 ENERGIES = ("work", "heat", "feedback", "energy_change", "heat_from_kinetic")
-FIRST_SATURATED = 5
-"""Operations from this index on are the permanent regime; with fewer, the last is."""
-FOLD_BIN_S = 64e-6
-MAX_FOLD_BINS = 4096
 MAX_CURVE_POINTS = 32_768
 
 

@@ -11,11 +11,8 @@ from labctl.analysis.timeline import RecordLayout, Sampler, control_path, judged
 from labctl.calibration.record import Calibration, Drift
 from labctl.errors import InputError
 from protocols import Protocol, potential
+from protocols.regime import FIRST_SATURATED, FOLD_BIN_S, MAX_FOLD_BINS
 
-FIRST_SATURATED = 5
-"""Operations from this index on count as the permanent regime; with fewer, the last does."""
-FOLD_BIN_S = 64e-6
-MAX_FOLD_BINS = 4096
 MAX_CURVE_POINTS = 65_536
 
 ENERGIES = {

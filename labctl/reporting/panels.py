@@ -14,7 +14,6 @@ from matplotlib.ticker import MaxNLocator
 
 from labctl.analysis.curves import Curves
 from labctl.analysis.results import Results
-from labctl.analysis.shot import FIRST_SATURATED
 from labctl.analysis.signals import Floats
 from labctl.reporting.style import (
     BLUE,
@@ -30,6 +29,7 @@ from labctl.reporting.style import (
 )
 from labctl.theory import Erasure, Prediction
 from protocols import Protocol
+from protocols.regime import FIRST_SATURATED
 
 ENERGY_TITLES = {"work": "Work", "heat": "Heat to the bath", "feedback": "Feedback energy"}
 MOST_CURVE_POINTS = 10_000

@@ -9,9 +9,7 @@ from labctl.errors import InputError
 from labctl.theory.erasure import HOLD_MS, Erasure
 from labctl.theory.escape import Floats, success_rate
 from labctl.theory.merge import merge
-
-FIRST_SATURATED = 5
-"""Erasures from this index on are the permanent regime; with fewer, the last is."""
+from protocols.regime import FIRST_SATURATED
 
 _POINTS_PER_RAD = 8
 _MERGE_POINTS = (400, 8000)
