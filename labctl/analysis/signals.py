@@ -40,6 +40,11 @@ def decimate(record: Counts, factor: int) -> Counts:
     return means
 
 
+def clips(record: Counts) -> bool:
+    """Whether I or Q reaches the end of the converter's range."""
+    return bool(record[:2].max() == 32767 or record[:2].min() == -32768)
+
+
 def to_volts(record: Counts, scaling: Floats) -> Floats:
     """Apply each channel's polynomial, constant term first."""
     volts = np.zeros(record.shape)

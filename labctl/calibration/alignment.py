@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labctl.analysis.signals import decimate, to_volts
+from labctl.analysis.signals import clips, decimate, to_volts
 from labctl.calibration.ellipse import trace
 from labctl.calibration.motion import Floats, fast_length, spectra, window
 from labctl.calibration.plots import Plot, Series
-from labctl.calibration.probe import clips
 from labctl.calibration.record import Calibration, Ellipse
 from labctl.calibration.spectrum import Spectrum, spectrum_plot
 from labctl.errors import InputError, translated_errors

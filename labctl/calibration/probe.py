@@ -17,12 +17,13 @@ from firmware.registers import (
 )
 from firmware.scales import Scales, sine_curve
 from firmware.table import Repeat, Table, pack
-from labctl.analysis.signals import Counts, decimate, to_volts
+from labctl.analysis.signals import Counts, clips, decimate, to_volts
 from labctl.calibration.motion import Floats, fast_length
 from labctl.calibration.record import Ellipse
 from labctl.errors import RunError
 from labctl.rig.assembly import OnWait
 from labctl.rig.config import RigConfig
+from labctl.rig.firing import TripError, fire_and_read
 from labctl.rig.program import centring_registers
 
 OPEN_LOOP = -FULL_SCALE
@@ -35,10 +36,6 @@ _SLOW_CHECKS_FROM_S = 0.2
 _GLANCE_SAMPLES = 1000
 _INPUT_READS = 50
 _INPUT_TOLERANCE_V = 0.25
-
-
-class _TripError(RunError):
-    pass
 
 
 class Devices(Protocol):
@@ -169,7 +166,7 @@ class Probe:
                 if error.cause == "no trigger":
                     problem += ": wire the board's trigger output to it"
                 continue
-            except _TripError:
+            except TripError:
                 # To the board a change of light looks like an excursion. A true one is final.
                 if not (problem := self._glance()):
                     raise
@@ -196,34 +193,14 @@ class Probe:
     def fire(self, samples: int) -> Counts:
         """One attempt at a record of the loaded pattern."""
         board, daq = self.rig.board, self.rig.daq
-
-        def keep_alive() -> None:
-            self.on_wait()
-            board.heartbeat()
-
+        excursion_nm = self.rig.config.limits.excursion_nm
         daq.configure(samples)
         try:
             board.enable()
-            daq.arm()
-            daq.expect_trigger()
-            self._check_board()
-            board.fire()
-            raw = daq.read(on_wait=keep_alive)
-            self._check_board()
+            return fire_and_read(board, daq, self.on_wait, excursion_nm, "a moving bias")
         finally:
             board.make_safe()
             daq.disarm()
-        return raw
-
-    def _check_board(self) -> None:
-        status = self.rig.board.status()
-        if status.tripped:
-            raise _TripError(
-                f"excursion trip: the lever went beyond ±{self.rig.config.limits.excursion_nm:g} "
-                "nm and the board zeroed the drive. Look for a shock or a moving bias"
-            )
-        if status.watchdog:
-            raise RetakeError("the host fell silent and the watchdog zeroed the drive", "watchdog")
 
     def _glance(self) -> str:
         raw = self.rig.daq.record(_GLANCE_SAMPLES)
@@ -258,10 +235,6 @@ class Probe:
             return f"the pressure went from {first:.3g} to {mbar:.3g} mbar: wait until it is steady"
         self.pressures_mbar.append(mbar)
         return ""
-
-
-def clips(raw: Counts) -> bool:
-    return bool(raw[:2].max() == 32767 or raw[:2].min() == -32768)
 
 
 def square_wave(period: int, level_raw: int) -> list[Step]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers import DeviceError
-from labctl.analysis.signals import Counts, decimate, to_volts
+from labctl.analysis.signals import Counts, clips, decimate, to_volts
 from labctl.calibration.record import Calibration
 from labctl.rig.assembly import Rig
 
@@ -65,11 +65,10 @@ def _pressure(rig: Rig, calibration: Calibration, margin: float) -> tuple[float,
 
 
 def _light(rig: Rig, calibration: Calibration, record: Counts, margin: float) -> tuple[float, str]:
-    contrasts = record[:2]
-    means = decimate(contrasts, max(1, record.shape[1] // _LIGHT_POINTS))
+    means = decimate(record[:2], max(1, record.shape[1] // _LIGHT_POINTS))
     radius = np.abs(calibration.ellipse.phasor(*to_volts(means, rig.daq.scaling[:2])))
     worst = float(radius[np.argmax(np.abs(radius - 1))])
-    if contrasts.max() == 32767 or contrasts.min() == -32768:
+    if clips(record):
         return worst, "I or Q is clipping at the end of the DAQ's range"
     if abs(worst - 1) > rig.config.interlocks.light_change * margin:
         state = "light is lost" if worst < 1 else "light is too strong"

@@ -5,10 +5,12 @@ import numpy as np
 from drivers import RetakeError
 from firmware.registers import FULL_SCALE
 from labctl.analysis.signals import Counts, Floats
-from labctl.errors import RunError
 from labctl.rig.assembly import OnWait, Rig
+from labctl.rig.firing import TripError, fire_and_read
 from labctl.rig.program import Program, centring_registers
 from protocols import Protocol
+
+_SUSPECT = "a runaway protocol"
 
 
 class Player:
@@ -16,6 +18,7 @@ class Player:
 
     def __init__(self, rig: Rig, program: Program, on_wait: OnWait = lambda: None) -> None:
         self._rig, self._program, self._on_wait = rig, program, on_wait
+        self._excursion_nm = rig.config.limits.excursion_nm
         self._ceiling = drive_ceiling(program.protocol, program.layout.times_s(program.calibration))
         rig.board.make_safe()
         rig.board.write_all(program.registers)
@@ -36,12 +39,7 @@ class Player:
         board.enable()
         try:
             self._prepare(bit)
-            daq.arm()
-            daq.expect_trigger()
-            self._check_board()
-            board.fire()
-            record = daq.read(on_wait=self._keep_alive)
-            self._check_board()
+            record = fire_and_read(board, daq, self._on_wait, self._excursion_nm, _SUSPECT)
             if board.status().shots != (before.shots + 1) % 2**32:
                 raise RetakeError("the record ended before the board's shot did", "stray trigger")
         except RetakeError:
@@ -76,18 +74,9 @@ class Player:
         self._on_wait()
         self._rig.board.heartbeat()
 
-    def _check_board(self) -> None:
-        status = self._rig.board.status()
-        self._refuse_trip(status.tripped)
-        if status.watchdog:
-            raise RetakeError("the host fell silent and the watchdog zeroed the drive", "watchdog")
-
     def _refuse_trip(self, tripped: bool) -> None:
         if tripped:
-            raise RunError(
-                f"excursion trip: the lever went beyond ±{self._rig.config.limits.excursion_nm:g} "
-                "nm and the board zeroed the drive. Look for a shock or a runaway protocol"
-            )
+            raise TripError(self._excursion_nm, _SUSPECT)
 
 
 def drive_ceiling(protocol: Protocol, t_s: Floats) -> Floats:

@@ -1,0 +1,44 @@
+"""One triggered record, as both a run and a calibration take it."""
+
+from drivers import Board, Daq, RetakeError
+from labctl.analysis.signals import Counts
+from labctl.errors import RunError
+from labctl.rig.assembly import OnWait
+
+
+class TripError(RunError):
+    """The board's excursion limit has tripped. `suspect` is what else than a shock may be why."""
+
+    def __init__(self, excursion_nm: float, suspect: str) -> None:
+        super().__init__(excursion_nm, suspect)
+
+    def __str__(self) -> str:
+        return (
+            "excursion trip: the lever went beyond ±{:g} nm and the board zeroed the drive. "
+            "Look for a shock or {}".format(*self.args)
+        )
+
+
+def fire_and_read(
+    board: Board, daq: Daq, on_wait: OnWait, excursion_nm: float, suspect: str
+) -> Counts:
+    """The board must be enabled. It plays on through a fault, so it is asked again afterwards."""
+
+    def keep_alive() -> None:
+        on_wait()
+        board.heartbeat()
+
+    def check_board() -> None:
+        status = board.status()
+        if status.tripped:
+            raise TripError(excursion_nm, suspect)
+        if status.watchdog:
+            raise RetakeError("the host fell silent and the watchdog zeroed the drive", "watchdog")
+
+    daq.arm()
+    daq.expect_trigger()
+    check_board()
+    board.fire()
+    record = daq.read(on_wait=keep_alive)
+    check_board()
+    return record
