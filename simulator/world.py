@@ -66,6 +66,7 @@ class World:
             np.random.SeedSequence(seed, spawn_key=(stream, _JUMP_NOISE))
         )
         self._trace = new_trace()
+        self._next_sample = 0  # the trace knows too, but is slow to ask
         for name in ("x_next", "v_next", "x2_next", "v2_next"):
             self._trace[name] = self._rng.standard_normal()
 
@@ -211,10 +212,6 @@ class World:
         """The number of the first board sample at or after `time_s`."""
         return math.ceil(time_s * self.settings.board_rate_hz - _ROUNDING_SAMPLES)
 
-    @property
-    def _next_sample(self) -> int:
-        return int(self._trace["block_start"] + self._trace["done"])
-
     def _open_capture(self) -> Capture | None:
         return self._capture if self._capture and not self._capture.cancelled else None
 
@@ -277,7 +274,10 @@ class World:
         logic, hdl = self.board.wiring
         changed, self._changed = self._changed, False
         model, around, trace = self._model, self._around, self._trace
-        simulate(model, around, trace, self._generator, logic, hdl, recorder, until, changed)
+        try:
+            simulate(model, around, trace, self._generator, logic, hdl, recorder, until, changed)
+        finally:
+            self._next_sample = int(trace["block_start"] + trace["done"])
 
     def _jump(self, samples: int) -> None:
         now, trace = self._now(), self._trace
@@ -291,6 +291,7 @@ class World:
                 (trace[x], trace[v]), step, ratio * now.Q, now.relative_temperature, normals
             )
         trace["block_start"] += samples
+        self._next_sample += samples
         self._changed = True
 
     def _keep_pace(self, wall_minus_virtual_s: float) -> None:

@@ -105,12 +105,12 @@ def _add(
         position = (x[k] + reach) * (bins / (2 * reach))
         if 0 <= position < bins:
             counts[k, int(position)] += 1
-        group = 0 if k < surviving else 1
-        power = 1.0
-        for order in range(5):
-            sums[group, k, order] += power
-            power *= v[k]
-        sums[group, k, 5] += excess
+    # Every count is a cache miss, and in a short loop of their own many are fetched at once.
+    for k in range(x.size):
+        row, v1 = sums[0 if k < surviving else 1, k], v[k]
+        v2 = v1 * v1
+        for at, term in enumerate((1.0, v1, v2, v2 * v1, v2 * v1 * v1, excess)):
+            row[at] += term
 
 
 def _kinetics(sums: Floats, energy_error: float) -> tuple[Floats, Floats, Floats, Floats]:

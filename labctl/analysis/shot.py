@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from labctl.analysis.filters import design_filters
 from labctl.analysis.signals import Floats, Signals
-from labctl.analysis.timeline import RecordLayout, Sampler, control_path, judged_times
+from labctl.analysis.timeline import RecordLayout, Sampler, control_path, judged_times, sums_between
 from labctl.calibration.record import Calibration, Drift
 from labctl.errors import InputError
 from protocols import Protocol, potential
@@ -170,15 +170,15 @@ class ShotAnalyser:
         return energies, work_per_zero
 
     def _sum_moves(self, per_move: Floats) -> Floats:
-        running = np.concatenate([[0.0], np.cumsum(per_move)])
-        return np.diff(running[self._move_bounds], axis=0)[0]
+        return sums_between(per_move, self._move_bounds)
 
     def _integrate(self, rate: Floats) -> Floats:
         """The integral over each operation, with time in 1/omega0."""
         step_s = self._step_ends_s[1] - self._step_ends_s[0]
         index = np.minimum(np.searchsorted(self._step_ends_s, self._bounds_s), rate.size - 1)
         overshoot = (self._step_ends_s[index] - self._bounds_s) / step_s
-        return np.diff(np.cumsum(rate)[index] - overshoot * rate[index], axis=0)[0] * self._step
+        whole_steps = sums_between(rate, index + 1)
+        return (whole_steps - np.diff(overshoot * rate[index], axis=0)[0]) * self._step
 
 
 def _centre(x: Floats, x0: Floats, x1: Floats) -> Floats:

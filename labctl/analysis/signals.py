@@ -31,32 +31,44 @@ def decimate(record: Counts, factor: int) -> Counts:
     channels, steps = record.shape[0], record.shape[1] // factor
     means = np.empty((channels, steps), np.int16)
     for channel in range(channels):
+        samples = record[channel]
         for step in range(steps):
-            block = record[channel, step * factor : (step + 1) * factor]
             total = 0
             for k in range(factor):
-                total += block[k]
+                total += samples[np.uint64(step * factor + k)]  # unsigned, or it is not vectorised
             means[channel, step] = np.rint(total / factor)
     return means
 
 
+@numba.njit(cache=True, nogil=True)
 def clips(record: Counts) -> bool:
     """Whether I or Q reaches the end of the converter's range."""
-    return bool(record[:2].max() == 32767 or record[:2].min() == -32768)
+    at_rail = False
+    for channel in range(min(len(record), 2)):
+        samples = record[channel]
+        for k in range(samples.size):
+            at_rail |= (samples[k] == 32767) | (samples[k] == -32768)
+    return at_rail
 
 
 def to_volts(record: Counts, scaling: Floats) -> Floats:
     """Apply each channel's polynomial, constant term first."""
-    volts = np.zeros(record.shape)
-    for terms in scaling.T[::-1]:
-        volts *= record
+    counts = np.asarray(record, float)
+    volts = np.empty(record.shape)
+    volts[:] = scaling[:, -1:]
+    for terms in scaling.T[-2::-1]:
+        volts *= counts
         volts += terms[:, None]
     return volts
 
 
 def to_signals(volts: Floats, calibration: Calibration, zero_rad: float) -> Signals:
     """Correct the ellipse and unwrap the phase of rows I, Q and, if present, the monitor."""
-    phase = np.angle(calibration.ellipse.phasor(volts[0], volts[1]) * np.exp(-1j * zero_rad))
+    offset, per_i, per_q = calibration.ellipse.linear_form(zero_rad)
+    phase = np.arctan2(
+        offset.imag + per_i.imag * volts[0] + per_q.imag * volts[1],
+        offset.real + per_i.real * volts[0] + per_q.real * volts[1],
+    )
     if np.ptp(phase) > np.pi:  # rare, and unwrapping costs more than all the rest
         phase = np.unwrap(phase)
     drive = volts[2] * calibration.x1_per_volt if len(volts) > 2 else None

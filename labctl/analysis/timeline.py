@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -49,7 +50,8 @@ class Sampler:
         position = (times_s - grid_s[0]) / ((grid_s[-1] - grid_s[0]) / (grid_s.size - 1))
         first = np.clip(np.floor(position).astype(np.intp) - 1, 0, grid_s.size - 4)
         u = position - first
-        self._index = first + np.arange(4)[:, None]
+        self._shape = grid_s.shape
+        self._first = first.astype(np.uintp)
         self._weights = np.array(
             [
                 -(u - 1) * (u - 2) * (u - 3) / 6,
@@ -60,7 +62,26 @@ class Sampler:
         )
 
     def __call__(self, signal: Floats) -> Floats:
-        return np.einsum("ij,ij->j", signal.take(self._index), self._weights)
+        if signal.shape != self._shape:
+            raise ValueError(f"the signal has shape {signal.shape}, and its grid {self._shape}")
+        return _interpolate(signal, self._first, self._weights)
+
+
+@numba.njit(cache=True, nogil=True)
+def _interpolate(signal: Floats, first: NDArray[np.uintp], weights: Floats) -> Floats:
+    values = np.empty(first.size)
+    for k in range(first.size):
+        value = 0.0
+        for tap in range(4):
+            value += weights[tap, k] * signal[first[k] + np.uintp(tap)]
+        values[k] = value
+    return values
+
+
+def sums_between(values: Floats, bounds: Indices) -> Floats:
+    """The sum of `values[start:stop]` for each column (start, stop) of `bounds`."""
+    sums = np.add.reduceat(np.append(values, 0.0), bounds.T.ravel())[::2]
+    return np.where(bounds[0] < bounds[1], sums, 0.0)
 
 
 @dataclass(frozen=True)

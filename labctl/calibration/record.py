@@ -30,6 +30,11 @@ class Ellipse(BaseModel):
         skewed = (np.asarray(q_v) - self.q0_v) / self.b_v
         return cos + 1j * ((skewed - cos * math.sin(self.skew_rad)) / math.cos(self.skew_rad))
 
+    def linear_form(self, zero_rad: float) -> tuple[complex, complex, complex]:
+        """(offset, per_i, per_q), where exp(i (phase - zero)) = offset + per_i I + per_q Q."""
+        offset, with_i, with_q = self.phasor([0, 1, 0], [0, 0, 1]) * np.exp(-1j * zero_rad)
+        return offset, with_i - offset, with_q - offset
+
 
 @dataclass(frozen=True)
 class Drift:

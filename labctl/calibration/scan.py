@@ -160,6 +160,6 @@ def _rounding_density(excitation: Excitation, taper: Window, per_step: int) -> f
     assert probe.ellipse is not None
     if per_step == 1:
         return 0.0
-    origin, *moved = probe.ellipse.phasor([0, 1, 0], [0, 0, 1]) * np.exp(-1j * probe.zero_rad)
-    rad_per_count = (np.array(moved) - origin).imag * probe.rig.daq.scaling[:2, 1]
+    _, *per_volt = probe.ellipse.linear_form(probe.zero_rad)
+    rad_per_count = np.imag(per_volt) * probe.rig.daq.scaling[:2, 1]
     return float(np.sum((rad_per_count * probe.nm_per_rad) ** 2)) / 12 * 2 * taper.step_s

@@ -113,9 +113,8 @@ def loop_settings(config: RigConfig, calibration: Calibration) -> LoopSettings:
 
 def centring_registers(ellipse: Ellipse, zero_rad: float) -> dict[str, int]:
     """The board's projection onto sin(phase - zero_rad), which is linear in I and Q."""
-    turn = complex(math.cos(zero_rad), -math.sin(zero_rad))
-    offset, with_i, with_q = (ellipse.phasor([0, 1, 0], [0, 0, 1]) * turn).imag
-    return projection_registers(with_i - offset, with_q - offset, offset)
+    offset, per_i, per_q = ellipse.linear_form(zero_rad)
+    return projection_registers(per_i.imag, per_q.imag, offset.imag)
 
 
 def peak_drive_v(protocol: Protocol, calibration: Calibration) -> float:
