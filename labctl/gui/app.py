@@ -54,8 +54,6 @@ def main(request: Request, cannot_start: str) -> None:
         window.show()
         with safe_when_qt_dies(window.session):
             app.exec()
-    if problem := window.session.worker.left_unsafe:
-        raise RunError(problem)
 
 
 def start_qt(cannot_start: str = "") -> QApplication:
@@ -81,7 +79,7 @@ def start_qt(cannot_start: str = "") -> QApplication:
 
 @contextmanager
 def running(request: Request, store: QSettings) -> Iterator[Window]:
-    """A window whose rig is safe and released by the end of the block."""
+    """A window whose rig is released by the end of the block, and safe, or else RunError."""
     preferences = read_preferences(store)
     choice = _apply(request, preferences)
     known = adopt_calibration(request.calibration, choice.load()) if request.calibration else None
@@ -99,6 +97,9 @@ def running(request: Request, store: QSettings) -> Iterator[Window]:
             session.close()
         window.close()
         write_preferences(store, preferences)
+        # In here, so that it is told even when a signal decides the exit status.
+        if problem := session.worker.left_unsafe:
+            raise RunError(problem)
 
 
 def _apply(request: Request, preferences: Preferences) -> RigChoice:

@@ -319,9 +319,8 @@ class Window(QMainWindow):
                 self.closed.emit()
             return
         event.ignore()
-        self._asked_to_close = True
         if worker.quitting or not {Activity.RUN, Activity.CALIBRATE} & set(worker.activities):
-            worker.quit()
+            self._quit()
         else:
             dialogs.confirm(
                 self,
@@ -329,5 +328,9 @@ class Window(QMainWindow):
                 "The shots taken so far are kept, and the run can be resumed.",
                 "Stop and quit",
                 "Go on",
-                worker.quit,
+                self._quit,
             )
+
+    def _quit(self) -> None:
+        self._asked_to_close = True
+        self.session.worker.quit()

@@ -16,6 +16,22 @@ class Holder:
     def __init__(self, bulletin: Bulletin) -> None:
         self.rig: Rig | None = None
         self._bulletin = bulletin
+        self._unsafe: dict[tuple[bool, str], str] = {}
+
+    @property
+    def left_unsafe(self) -> str:
+        """Why a rig could not be made safe. Only making that same rig safe clears it."""
+        return "; ".join(self._unsafe.values())
+
+    def record(self, config: RigConfig, problem: str) -> str:
+        """Note how an attempt to make a rig safe ended, and return its problem in full."""
+        key = (config.simulated, config.board.resource)
+        if problem:
+            problem = f"the rig {config.name!r} could not be made safe: {problem}"
+            self._unsafe.setdefault(key, problem)
+        else:
+            self._unsafe.pop(key, None)
+        return problem
 
     def open(self, config: RigConfig, seed: int | None = None) -> Rig:
         """The rig that is open, if it will do. A seed asks for a simulated world from its start."""
@@ -55,10 +71,21 @@ class Holder:
             self._bulletin.update_gauges(safe=False)
             try:
                 self.rig.make_safe()
-            except RunError as error:
-                raise RunError(f"the rig could not be made safe: {error}") from error
+            except Exception as error:
+                raise self._failure(self.rig.config, error) from error
+            self.record(self.rig.config, "")
             self._bulletin.update_gauges(safe=True)
             self.read()
+
+    def reach(self, config: RigConfig) -> Rig:
+        """The rig that is to be made safe. Not to reach it is to fail at that."""
+        try:
+            return self.rig or self.open(config)
+        except Exception as error:
+            raise self._failure(config, error) from error
+
+    def _failure(self, config: RigConfig, error: Exception) -> RunError:
+        return RunError(self.record(config, str(error) or type(error).__name__))
 
     def close(self) -> None:
         """Raises only if the rig may be unsafe. A dead DAQ that will not close is no danger."""

@@ -62,7 +62,7 @@ class Worker:
         self.full_speed = False
         self.quitting = False
         self.left_unsafe = ""
-        """Once the thread has ended: why the rig could not be made safe, if so."""
+        """Once the thread has ended: why a rig that it held may not be safe, if so."""
         self._holder = Holder(self.bulletin)
         self._sequencer: Sequencer | None = None
         self._paced = False
@@ -149,7 +149,8 @@ class Worker:
                     self._attempt(_Task(Activity.CONNECT, self._idle))
         finally:
             self._enter(State.SECURING)
-            self.left_unsafe = self._release()
+            problem = self._release()
+            self.left_unsafe = self._holder.left_unsafe or problem
             self._tasks.clear()
 
     def _idle(self, control: Control) -> None:
@@ -194,10 +195,10 @@ class Worker:
             _log.error("Unexpected error", exc_info=error)
             parts = [f"Unexpected error: {type(error).__name__}: {error}"]
         self._enter(State.SECURING)
-        by_hand = self._holder.rig is not None and self._holder.rig.bias is None
-        if problem := self._release():
-            parts += [] if problem in parts else [sentence(problem)]
-        elif by_hand:
+        rig = self._holder.rig or (self._sequencer.rig if self._sequencer else None)
+        if problem := self._release() or self._holder.left_unsafe:
+            parts = [*(part for part in parts if part not in problem), sentence(problem)]
+        elif rig and rig.bias is None:
             parts.append(_BY_HAND)
         elif self.bulletin.gauges.safe:
             parts.append("The rig was made safe")
@@ -235,7 +236,7 @@ class Worker:
     def _make_safe(self, choice: RigChoice) -> None:
         before = self.bulletin.status
         self._enter(State.SECURING)
-        rig = self._holder.rig or self._holder.open(choice.load())
+        rig = self._holder.reach(choice.load())
         self._holder.make_safe()
         if rig.bias is None:
             self.bulletin.announce("warning", _BY_HAND)
@@ -278,7 +279,9 @@ class Worker:
         try:
             sequencer.resume(replace(resumption, realtime=self._paced))
         finally:
-            self._holder.released(safe=False)
+            if sequencer.rig:
+                self._holder.record(resumption.config, sequencer.left_unsafe)
+            self._holder.released(safe=bool(sequencer.rig) and not sequencer.left_unsafe)
             if results := sequencer.results:
                 self.queue.resumed(resumption.run.directory, sequencer.state, _outcome(results))
         self._holder.open(choice.load())

@@ -5,7 +5,7 @@ import pytest
 from PyQt6.QtCore import QSettings
 
 from labctl.gui import app
-from labctl.gui.engine import holder
+from labctl.rig import assembly
 from tests.labctl.gui.driving import Operator
 
 
@@ -31,12 +31,12 @@ def launch(qtbot, tmp_path, store, monkeypatch):
     monkeypatch.chdir(tmp_path)
     benches, operators = [], []
 
-    class WatchedRig(holder.Rig):
+    class WatchedRig(assembly.SimulatedRig):
         def __init__(self, *arguments):
             super().__init__(*arguments)
-            benches.append(self.bench.simulation)
+            benches.append(self)
 
-    monkeypatch.setattr(holder, "Rig", WatchedRig)
+    monkeypatch.setattr(assembly, "SimulatedRig", WatchedRig)
 
     def launch(settings=None, **given):
         request = {"shots": 6, "calibration": "nominal", "settings": {"erasures": 2}} | given

@@ -38,6 +38,8 @@ def test_a_dead_board_is_never_called_safe(launch):
     assert "could not be made safe" in operator.banner
     assert "safe" not in operator.window.rig.values["Bias"].text()
     assert operator.bench.bias.level_v == 0
+    with pytest.raises(labctl.RunError, match="could not be made safe"):
+        operator.leave()
 
 
 def test_an_interlock_is_shown_and_make_safe_ends_the_wait(launch):
@@ -84,17 +86,6 @@ def test_closing_in_mid_run_asks_and_then_stops_safely(launch):
     operator.until(lambda: not window.isVisible())
     assert operator.bench.is_safe and operator.bench.is_released
     assert operator.stored.status == "stopped"
-
-
-def test_closing_tells_of_a_bias_that_would_not_come_down(launch):
-    operator = launch()
-    operator.bench.board.dead = True
-    operator.window.close()
-    operator.until(lambda: operator.window.findChildren(QMessageBox))
-    box = operator.dialog(QMessageBox)
-    assert "could not be made safe" in box.text()
-    box.close()
-    operator.until(lambda: not operator.window.isVisible())
 
 
 @pytest.mark.qt_no_exception_capture
