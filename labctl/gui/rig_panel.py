@@ -9,6 +9,7 @@ from PyQt6.QtWidgets import QGridLayout, QWidget
 from labctl.gui.engine.bulletin import Frame
 from labctl.gui.session import Session
 from labctl.gui.widgets import Line, Text
+from labctl.sequencer import State
 
 _ROWS = ("Name", "Bias", "Pressure", "Interlocks", "Calibration", "Data")
 
@@ -32,6 +33,8 @@ class RigPanel(QWidget):
         session, values = self._session, self.values
         config, gauges = session.config, session.bulletin.gauges
         problems = gauges.problems or {}
+        paused = session.bulletin.status.state is State.PAUSED  # nothing is read meanwhile
+        age, tone = (" before the pause", "muted") if paused else ("", "")
         values["Name"].say(config.name + ("" if gauges.connected else " (not connected)"))
 
         if config.bias is None:
@@ -39,18 +42,20 @@ class RigPanel(QWidget):
         elif gauges.safe:
             values["Bias"].say("off; the rig is safe", "good")
         elif math.isnan(gauges.bias_v):
-            values["Bias"].say(
-                "changing" if session.busy and gauges.connected else "unknown", "warning"
-            )
+            values["Bias"].say("changing" if gauges.ramping else "unknown", "warning")
         else:
-            values["Bias"].say(f"{gauges.bias_v:.1f} V", "fault" if "bias" in problems else "")
+            values["Bias"].say(
+                f"{gauges.bias_v:.1f} V{age}", "fault" if "bias" in problems else tone
+            )
 
         pressure = "no reading" if config.gauge else "no gauge"
         if not math.isnan(gauges.pressure_mbar):
-            pressure = f"{gauges.pressure_mbar:.3g} mbar"
-        values["Pressure"].say(pressure, "fault" if "pressure" in problems else "")
+            pressure = f"{gauges.pressure_mbar:.3g} mbar{age}"
+        values["Pressure"].say(pressure, "fault" if "pressure" in problems else tone)
 
-        if problems:
+        if paused:
+            values["Interlocks"].say("not watched in a pause", "warning")
+        elif problems:
             values["Interlocks"].say(f"tripped: {', '.join(problems)}", "fault")
         elif gauges.problems is None:
             values["Interlocks"].say("watched during a run", "")

@@ -35,7 +35,7 @@ class RunBar(QWidget):
         self.pause = button(
             "Pause", lambda: worker.pause(not worker.pausing), "Takes effect between shots"
         )
-        self.pause.setMinimumWidth(self.fontMetrics().horizontalAdvance("Resume") + 44)
+        self.pause.setMinimumWidth(self.fontMetrics().horizontalAdvance("Don't pause") + 44)
         self.stop = button("Stop", worker.stop, "Stop now, keep the shots and make the rig safe")
         self.state, self.left = Line(), Text(tone="muted")
         self.progress = QProgressBar()
@@ -73,7 +73,8 @@ class RunBar(QWidget):
         self.full_speed.setVisible(simulated)
         self.start.setEnabled(startable and not session.busy)
         self.pause.setEnabled(Activity.RUN in activities)
-        self.pause.setText("Resume" if pausing else "Pause")
+        undo = "Resume" if status.state is State.PAUSED else "Don't pause"
+        self.pause.setText(undo if pausing else "Pause")
         self.stop.setEnabled(session.worker.stoppable)
 
         words = _WORDS.get(status.state, status.state.capitalize())
@@ -81,6 +82,8 @@ class RunBar(QWidget):
             words = "Aligning"
         elif status.state is State.RUNNING and pausing:
             words = "Pausing after this shot"
+        elif status.state in (State.PREPARING, State.CALIBRATING) and pausing:
+            words += ", then pausing"
         # A stopped calibration has no count of shots to show.
         detail = status.detail if activities or status.detail.endswith("shots") else ""
         self.state.say(f"{words}: {detail}" if detail else words, _TONES.get(status.state, ""))

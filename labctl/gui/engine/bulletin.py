@@ -45,6 +45,7 @@ class Gauges:
     """By interlock. None outside a run, when they are not watched."""
     safe: bool = False
     """The devices confirmed a drive of zero and the bias off, and nothing was raised since."""
+    ramping: bool = False
 
 
 @dataclass(frozen=True, eq=False)

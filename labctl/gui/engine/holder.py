@@ -1,6 +1,7 @@
 """Keeps the rig open between runs, and keeps the window's picture of it true."""
 
 import math
+from contextlib import suppress
 
 from drivers import DeviceError
 from labctl.errors import InputError, RunError
@@ -48,8 +49,11 @@ class Holder:
         return self.rig
 
     def energise(self, rig: Rig, on_wait: OnWait) -> None:
-        self._bulletin.update_gauges(safe=False, bias_v=math.nan)
-        rig.set_bias(rig.config.setup.bias_v, on_wait)
+        self._bulletin.update_gauges(safe=False, bias_v=math.nan, ramping=True)
+        try:
+            rig.set_bias(rig.config.setup.bias_v, on_wait)
+        finally:
+            self._bulletin.update_gauges(ramping=False)
         self.read()
 
     def read(self) -> None:
@@ -57,13 +61,12 @@ class Holder:
         if self.rig is None:
             return
         bias_v = pressure_mbar = math.nan
-        try:
+        with suppress(DeviceError):
             bias_v = self.rig.bias.level_v if self.rig.bias else math.nan
+        with suppress(RunError):
             pressure_mbar = self.rig.pressure_mbar()
-        except (DeviceError, RunError):
-            pass
-        # Someone may have switched the source on at its front panel.
-        safe = self._bulletin.gauges.safe and not abs(bias_v) > 0
+        # Someone may have switched the source on at its front panel, and a silent one cannot say.
+        safe = self._bulletin.gauges.safe and (self.rig.bias is None or bias_v == 0)
         self._bulletin.gauges = Gauges(True, bias_v, pressure_mbar, safe=safe)
 
     def make_safe(self) -> None:
