@@ -3,6 +3,7 @@
 import ast
 import math
 import operator
+import re
 import reprlib
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -78,6 +79,12 @@ def evaluate(value: float | str, names: Mapping[str, float | None], key: str) ->
     shown = reprlib.Repr()
     shown.maxstring = 80
     raise ProtocolError(f"{key} = {shown.repr(value)}: {cause}")
+
+
+def names_in(value: float | str) -> set[str]:
+    """The words of an expression, in lower case, even if it does not parse."""
+    words = re.findall(r"(?<![\w.])[^\W\d]\w*", value) if isinstance(value, str) else []
+    return {word.lower() for word in words}
 
 
 def _evaluate(text: str, names: Mapping[str, float | None]) -> float:

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from protocols import steps
 from protocols.errors import ProtocolError
-from protocols.expressions import FUNCTIONS
+from protocols.expressions import FUNCTIONS, names_in
 from protocols.keys import fold_keys, suggest, validate
 from protocols.parameters import Declaration, parameter_field, parameter_model
 from protocols.recipe import Recipe
@@ -57,6 +57,7 @@ def _read_protocol(path: Path) -> Recipe:
         keys, base_source = _with_base(keys)
         file = validate(ProtocolFile, keys)
         model = _parameters(file.parameters)
+        _refuse_unused(file)
     except ProtocolError as error:
         raise ProtocolError(f"{path}: {error}") from None
     return Recipe(
@@ -124,3 +125,20 @@ def _parameters(entries: dict[str, Any]) -> type[BaseModel]:
             raise ProtocolError(f"parameters.{name}: this name is reserved; choose another")
         fields[name] = parameter_field(name, validate(Declaration, entry, f"parameters.{name}."))
     return parameter_model(fields)
+
+
+def _refuse_unused(file: ProtocolFile) -> None:
+    """A new parameter that nothing uses is a mistyped or misplaced key, which would do nothing."""
+    words = {word for value in file.values() for word in names_in(value)}
+    if words - _RESERVED - {name.lower() for name in file.parameters}:
+        return  # the slip is in an expression, and building the protocol names it
+    inherited = _builtin(file.extends.lower()).Parameters.model_fields if file.extends else {}
+    used = [name for name in file.parameters if name.lower() in words]
+    for name in file.parameters:
+        if name in used or name in inherited:
+            continue
+        if name.lower() in ProtocolFile.model_fields:
+            hint = f"to set the protocol's {name.lower()}, move the line above [parameters]"
+        else:
+            hint = suggest(name, used) if used else "remove it"
+        raise ProtocolError(f"parameters.{name} is used by no expression, so does nothing: {hint}")

@@ -1,5 +1,6 @@
 """The keys of a TOML protocol file, format 1. Files in a released format must load for ever."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
@@ -79,3 +80,11 @@ class ProtocolFile(_Keys):
     initial: Annotated[Value, BeforeValidator(_lower)] = "both"
     hysteresis: Value = 0
     operation: Annotated[list[Block], BeforeValidator(_listed)] = Field(min_length=1)
+
+    def values(self) -> Iterator[float | str]:
+        """Every number or expression outside [parameters]."""
+        yield from (self.rest.x0, self.rest.x1, self.initial, self.hysteresis)
+        for block in self.operation:
+            yield from (block.repeat, *block.target)
+            for step in block.steps:
+                yield from (value for key, value in step if key != "judge" and value is not None)

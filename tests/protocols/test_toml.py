@@ -82,6 +82,7 @@ def test_a_protocol_reads_the_same_however_it_was_saved(build, form):
     [
         ("format = 1", "", "format = 1"),
         ("format = 1", "format = 2\nnovelty = 1", "has format 2.*update labctl"),
+        ("format = 1", "FORMAT = '2'", "has format 2"),
         ("format = 1", "My protocol\nformat = 1", "line 1.*starts with #"),
         ("hysteresis", "histeresis", "did you mean 'hysteresis'"),
         ("-0.5", "nan", "hysteresis = nan"),
@@ -209,3 +210,27 @@ def test_a_windows_path_is_never_read_with_a_tab_in_it(tmp_path):
     path.write_text('a = "C:\\temp"', "utf-8")
     with pytest.raises(ProtocolError, match=r"line 1.*single quotes"):
         read_toml(path)
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [
+        ("coldQ = 10", "did you mean 'cold_Q'"),
+        ("tau = 1", "did you mean 'tau_ms'"),
+        ("Hysteresis = 0.2", r"move the line above \[parameters\]"),
+    ],
+)
+def test_a_parameter_that_nothing_uses_is_refused(build, line, hint):
+    with pytest.raises(ProtocolError, match=f"used by no expression.*{hint}"):
+        build(f"format = 1\nextends = 'repeated-erasure'\n[parameters]\n{line}")
+    with pytest.raises(ProtocolError, match="used by no expression"):
+        build(CLEAN.replace("[parameters]", f"[parameters]\n{line}"))
+
+
+def test_a_parameter_may_be_used_anywhere_and_an_inherited_one_nowhere(build):
+    protocol = build(
+        "format = 1\nextends = 'Repeated-Erasure'\ninitial = 'a'\nhysteresis = '1e-1*B'\n"
+        "[parameters]\na = 1\nb = 2\nc = 1\nd = 0.1\n"
+        "[[operation]]\ntarget = 'c'\nsteps = [{ hold_ms = 1, damping = 'd', judge = 'end' }]"
+    )
+    assert (protocol.initial, protocol.hysteresis) == (1, 0.2)
