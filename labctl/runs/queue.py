@@ -6,22 +6,26 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 import protocols
 from labctl.calibration.record import Calibration
 from labctl.errors import InputError, refuse_newer, translated_errors
 from labctl.paths import user_path
 from labctl.rig.config import RigConfig, preset_names
-from labctl.runs.plan import DEFAULT_SHOTS, Job, PathLike, Plan, make_plan
+from labctl.runs.plan import DEFAULT_SHOTS, Job, PathLike, Plan, make_plan, protocol_file
 from labctl.runs.schema import Keep
 from labctl.storage import check_target
 from protocols.text import read_toml
 
 FORMAT_VERSION = 1
 MAX_RUNS = 1000
+
+
+def _lower(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
 
 
 class _Entry(BaseModel):
@@ -31,7 +35,7 @@ class _Entry(BaseModel):
     shots: int = DEFAULT_SHOTS
     seed: int | None = None
     out: str | None = None
-    keep: Keep | None = None
+    keep: Annotated[Keep | None, BeforeValidator(_lower)] = None
     calibration: str | None = None
     set: dict[str, Any] = {}
 
@@ -39,7 +43,7 @@ class _Entry(BaseModel):
 class _Queue(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = Field(FORMAT_VERSION, ge=1)
     rig: str | None = None
     run: list[_Entry] = Field(min_length=1)
 
@@ -49,9 +53,11 @@ def read_queue(path: PathLike) -> list[Job]:
     path = user_path(path, "the queue")
     with translated_errors():
         data = read_toml(path)
-    refuse_newer(path.name, "queue", data.get("format_version"), FORMAT_VERSION)
     with translated_errors(f"{path.name}: "):
+        data = protocols.fold_keys(data, _Queue)
+        refuse_newer(path.name, "queue", data.get("format_version"), FORMAT_VERSION)
         queue = protocols.validate(_Queue, data)
+    refuse_newer(path.name, "queue", queue.format_version, FORMAT_VERSION)  # written "2" or 2.0
     every = (job for entry in queue.run for job in _jobs(entry, queue.rig, path.parent))
     jobs = list(itertools.islice(every, MAX_RUNS + 1))
     if len(jobs) > MAX_RUNS:
@@ -67,7 +73,7 @@ def write_queue(jobs: Sequence[Job], path: PathLike) -> None:
     for job in jobs:
         calibration = None if isinstance(job.calibration, Calibration) else job.calibration
         entry = {
-            "protocol": _located(job.protocol, Path.cwd(), protocols.builtin_names()),
+            "protocol": _located_protocol(job.protocol, Path.cwd()),
             "shots": job.shots,
             "seed": job.seed,
             "out": _located(job.out, Path.cwd()),
@@ -103,7 +109,7 @@ def _jobs(entry: _Entry, rig: str | None, folder: Path) -> Iterator[Job]:
         raise InputError(f"the list of values for {empty[0]} is empty")
     out = _located(entry.out, folder)
     job = Job(
-        protocol=_located(entry.protocol, folder, protocols.builtin_names()) or "",
+        protocol=_located_protocol(entry.protocol, folder) or "",
         shots=entry.shots,
         rig=_located(rig, folder, preset_names()),
         seed=entry.seed,
@@ -125,12 +131,19 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
             yield prefix + key, value
 
 
+def _located_protocol(protocol: PathLike, folder: Path) -> str | None:
+    return _located(protocol, folder) if protocol_file(protocol) else os.fspath(protocol).lower()
+
+
 def _located(path: PathLike | None, folder: Path, names: Sequence[str] = ()) -> str | None:
+    """An absolute path, or one of `names`: in another letter case, only if no file has it."""
     if path is None:
         return None
-    if os.fspath(path) in names:
-        return os.fspath(path)
-    return str((folder / user_path(path, "a file or folder in the queue")).absolute())
+    name = os.fspath(path)
+    located = folder / user_path(path, "a file or folder in the queue")
+    if name in names or (name.lower() in names and not located.exists()):
+        return name.lower()
+    return str(located.absolute())
 
 
 def _toml(value: Any) -> str:

@@ -51,8 +51,22 @@ def test_a_written_queue_reads_back(tmp_path):
     assert read_queue(tmp_path / "queue.toml") == jobs
 
 
-def test_a_newer_queue_is_refused_by_name(tmp_path):
-    (tmp_path / "queue.toml").write_text("format_version = 2\n" + SCAN)
+def test_names_match_in_any_letter_case_but_do_not_hide_a_calibration(tmp_path):
+    text = 'rig = "Rough"\n[[run]]\nprotocol = "Bit-Flip"\ncalibration = "Nominal"\nkeep = "Raw"'
+    (path := tmp_path / "queue.toml").write_text(text)
+    (tmp_path / "Bit-Flip").mkdir()
+    (job,) = read_queue(path)
+    assert (job.protocol, job.rig, job.keep) == ("bit-flip", "rough", "raw")
+    assert job.calibration == "nominal"
+    (tmp_path / "Nominal").mkdir()
+    assert read_queue(path)[0].calibration == str(tmp_path / "Nominal")
+
+
+@pytest.mark.parametrize(
+    "line", ["format_version = 2", "FORMAT_VERSION = 2\nnovelty = 1", "format_version = '2'"]
+)
+def test_a_newer_queue_is_refused_by_name(tmp_path, line):
+    (tmp_path / "queue.toml").write_text(f"{line}\n{SCAN}")
     with pytest.raises(InputError, match="format version 2"):
         read_queue(tmp_path / "queue.toml")
 
