@@ -11,11 +11,12 @@ from pydantic import Field
 from protocols.cells import SECONDS, name_and_unit, split
 from protocols.errors import ProtocolError
 from protocols.keys import suggest
+from protocols.layout import find_layout
 from protocols.model import MAX_ROWS, Floats, Operation, Protocol, check_size, without_idle_rows
 from protocols.parameters import Declaration, parameter_field, parameter_model
 from protocols.recipe import Recipe
 from protocols.schema import Judge
-from protocols.sheet import Sheet, find_layout, read_numbers
+from protocols.sheet import Sheet, read_numbers
 from protocols.text import read_text
 
 _ROLES = {"t": "t", "time": "t", "x0": "x0", "x1": "x1", "damping": "damping"}

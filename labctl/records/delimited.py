@@ -6,7 +6,8 @@ from pathlib import Path
 
 from labctl.records.channels import Choice
 from labctl.records.shot import Group, Samples, Trace
-from protocols.sheet import find_layout, read_numbers
+from protocols.layout import find_layout
+from protocols.sheet import read_numbers
 from protocols.text import read_text
 
 _SETTING = re.compile(
