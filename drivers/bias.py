@@ -68,6 +68,20 @@ class BiasSource(Driver):
         """Whether the current limit is holding the voltage down."""
         return self._number(":SENS:CURR:PROT:TRIP?") != 0
 
+    def limit_current(self) -> None:
+        """Apply `compliance_a`, as every `ramp_to` does.
+
+        The limit cannot be under 0.1% of the measuring range, which is as someone left it.
+        """
+        amps = f"{self.settings.compliance_a:.6g}"
+        try:
+            self._command(f":SENS:CURR:PROT {amps}")
+        except _RefusalError as refusal:
+            if _TOO_SMALL_FOR_SENSE_RANGE not in refusal.codes:
+                raise
+            self._command(f":SENS:CURR:RANG {amps}")
+            self._command(f":SENS:CURR:PROT {amps}")
+
     def ramp_to(
         self, volts: float, on_step: OnStep | None = None, rate_v_per_s: float | None = None
     ) -> None:
@@ -93,7 +107,7 @@ class BiasSource(Driver):
         if level_v is None:
             self._switch_on_at_zero()
         else:
-            self._limit_current()
+            self.limit_current()
         self._ramp(level_v or 0.0, volts, rate, on_step)
 
     def ramp_off(self, on_step: OnStep | None = None) -> None:
@@ -169,22 +183,11 @@ class BiasSource(Driver):
         self._command(":SOUR:VOLT:MODE FIX")
         self._set(":SOUR:VOLT", 0)
         # First, because the 200 V range is refused while more than 105 mA is allowed.
-        self._limit_current()
+        self.limit_current()
         self._command(f":SOUR:VOLT:RANG {self.settings.limit_v:.6g}")
         # Off then means 0 V. An open relay would leave the electrode floating.
         self._command(":OUTP:SMOD NORM")
         self._set(":OUTP", 1)
-
-    def _limit_current(self) -> None:
-        """The limit cannot be under 0.1% of the measuring range, which is as someone left it."""
-        amps = f"{self.settings.compliance_a:.6g}"
-        try:
-            self._command(f":SENS:CURR:PROT {amps}")
-        except _RefusalError as refusal:
-            if _TOO_SMALL_FOR_SENSE_RANGE not in refusal.codes:
-                raise
-            self._command(f":SENS:CURR:RANG {amps}")
-            self._command(f":SENS:CURR:PROT {amps}")
 
     def _ramp(self, from_v: float, to_v: float, rate: float, on_step: OnStep | None) -> None:
         span_v = to_v - from_v

@@ -13,6 +13,8 @@ _TERMINATING = [
     getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
 ]
 
+_exiting_blocks: set[object] = set()
+
 _log = logging.getLogger(__name__)
 
 
@@ -42,9 +44,25 @@ def deferred(on_signal: Callable[[], object] = lambda: None) -> Iterator[None]:
 
 @contextmanager
 def termination_as_exit() -> Iterator[None]:
-    """Let SIGTERM unwind the stack as Ctrl+C does, unless the program handles it itself."""
-    with _handled([n for n in _TERMINATING if signal.getsignal(n) == signal.SIG_DFL], _exit):
+    """Let SIGTERM unwind the stack as Ctrl+C does, unless the program handles it itself.
+
+    Such blocks may end in any order, as rigs are closed in any. The last one restores the default.
+    """
+    block = object()
+    _exiting_blocks.add(block)
+    _replace(signal.SIG_DFL, _exit)
+    try:
         yield
+    finally:
+        _exiting_blocks.remove(block)
+        if not _exiting_blocks:
+            _replace(_exit, signal.SIG_DFL)
+
+
+def _replace(old: Handler | signal.Handlers, new: Handler | signal.Handlers) -> None:
+    for number in _TERMINATING:
+        if _in_main_thread() and signal.getsignal(number) == old:
+            signal.signal(number, new)
 
 
 def _exit(number: int, frame: FrameType | None) -> None:

@@ -7,7 +7,7 @@ import re
 import secrets
 import tempfile
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -93,7 +93,9 @@ class Rig:
         self.gauge: Gauge | None = None
         self.notes: list[str] = []
         """What the operator should know about the state in which the rig was found."""
-        self._closers: list[Callable[[], object]] = []
+        self.left_unsafe = ""
+        """Why the last attempt to make the rig safe failed, if it did."""
+        self._devices: list[Daq | Board | BiasSource | Gauge] = []
         self._while_open = ExitStack()
         self._while_open.enter_context(signals.termination_as_exit())
         try:
@@ -101,8 +103,12 @@ class Rig:
                 self._open(seed, stream)
             # Last in, first out: this must run before PyVISA's own hook cuts off the bias source.
             atexit.register(self.close)
-        except BaseException:
+        except BaseException as error:
             self._release(_log_all)
+            if isinstance(error, RunError) and self.notes:  # nobody else will get to read them
+                outcome = self.left_unsafe or "it has been ramped off"
+                found = f"{self.notes[0].rstrip('.')}; {outcome}"
+                raise RunError(f"{str(error).rstrip('.')}. {found}") from error
             raise
 
     def _open(self, seed: int | None, stream: int) -> None:
@@ -110,19 +116,27 @@ class Rig:
         self._while_open.callback(self.bench.close)
         self.clock = self.bench.clock
         # Closed in this order too: the drive goes to zero before the slow ramp of the bias.
-        self.board = self._connect(Board, "board")
+        try:
+            self.board = self._connect(Board, "board")
+        except Exception:
+            with suppress(DeviceError):
+                self._open_bias()  # one that was left on must still come down
+            raise
+        self._open_bias()
+        self.daq = self._connect(Daq, "daq")
+        if self.config.gauge:
+            self.gauge = self._connect(Gauge, "gauge")
+
+    def _open_bias(self) -> None:
         if self.config.bias:
             self.bias = self._connect(BiasSource, "bias")
             if (found_v := self.bias.found_live_v) is not None:
                 self.notes.append(f"The bias source was found on, at {found_v:g} V.")
                 _log.warning(self.notes[-1])
-        self.daq = self._connect(Daq, "daq")
-        if self.config.gauge:
-            self.gauge = self._connect(Gauge, "gauge")
 
     def _connect(self, driver: type[Device], section: str) -> Device:
         device = self.bench.connect(driver, section)
-        self._closers.append(device.close)
+        self._devices.append(device)
         return device
 
     @property
@@ -131,7 +145,7 @@ class Rig:
 
     @property
     def closed(self) -> bool:
-        return not self._closers
+        return not self._devices
 
     @property
     def identities(self) -> dict[str, dict[str, str]]:
@@ -158,6 +172,8 @@ class Rig:
                 self.board.make_safe()
                 self.bias.ramp_to(volts, lambda level_v: on_wait())
                 self.wait(self.config.setup.settle_s, on_wait)
+            elif volts and self.bias.found_live_v is not None:
+                self.bias.limit_current()  # no ramp may have replaced the limit it was left with
         if volts not in (0, self.config.setup.bias_v):
             self.config = with_bias(self.config, float(volts))
 
@@ -183,7 +199,12 @@ class Rig:
         if not self.closed:
             steps = [self.board.make_safe, *([self.bias.ramp_off] if self.bias else [])]
             with signals.deferred():
-                _raise_any(_try_all(steps))
+                _raise_any(self._secure(steps))
+
+    def _secure(self, steps: Iterable[Callable[[], object]]) -> list[BaseException]:
+        problems = _try_all(steps)
+        self.left_unsafe = "; ".join(str(p) for p in problems if isinstance(p, Exception))
+        return problems
 
     def close(self) -> None:
         """Make the rig safe and release it, going on past any device that fails."""
@@ -191,8 +212,10 @@ class Rig:
 
     def _release(self, tell: Callable[[list[BaseException]], None]) -> None:
         with self._while_open, signals.deferred():
-            closers, self._closers = self._closers, []
-            problems = _try_all(closers)
+            devices, self._devices = self._devices, []
+            sources = [device.close for device in devices if isinstance(device, Board | BiasSource)]
+            problems = self._secure(sources) if sources else []
+            problems += _try_all(d.close for d in devices if isinstance(d, Daq | Gauge))
             atexit.unregister(self.close)
             tell(problems)
 

@@ -48,6 +48,11 @@ class Sequencer:
     def state(self) -> State:
         return self._status.state
 
+    @property
+    def left_unsafe(self) -> str:
+        """Why the rig could not be made safe when the run ended; empty if it could."""
+        return self.rig.left_unsafe if self.rig else ""
+
     def run(self, plan: Plan) -> Results | None:
         return self._guarded(lambda: self._run(plan))
 
@@ -180,6 +185,8 @@ class Sequencer:
     def _close(self, failure: BaseException | None) -> None:
         complete = bool(self.results and self.results.complete)
         reason = "" if failure is None else str(failure) or type(failure).__name__
+        if failure and self.left_unsafe not in reason:
+            reason = f"{reason.rstrip('.')}. Also, {self.left_unsafe}"
         try:
             self._status.enter(
                 State.FAILED if failure else State.COMPLETE if complete else State.STOPPED, reason
@@ -192,5 +199,7 @@ class Sequencer:
                 f"{reason.rstrip('.')}. {self.results.shots} of {self.results.shots_requested} "
                 f'shots are stored; to go on: labctl resume "{self.results.directory}"'
             ) from failure
+        if isinstance(failure, RunError) and self.left_unsafe not in str(failure):
+            raise RunError(reason) from failure
         if failure:
             raise failure

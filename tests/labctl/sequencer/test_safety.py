@@ -159,6 +159,27 @@ def test_a_source_found_live_is_reported_and_only_ramped(tmp_path, benches, capl
     assert_left_safe(benches[0])
 
 
+def test_so_is_one_beside_a_board_that_will_not_open(tmp_path, benches):
+    settings = {"faults.source_live_v": 100, "faults.wrong_firmware": True}
+    with pytest.raises(labctl.RunError, match=r"firmware.*found on, at 100 V; it has been ramped"):
+        quick_run(tmp_path, settings=settings)
+    assert_left_safe(benches[0])
+
+
+def test_a_source_found_at_the_working_voltage_still_gets_its_current_limit():
+    with labctl.open_rig(settings={"faults.source_live_v": 100}) as rig:
+        rig.set_bias(100)
+        assert rig.bench.simulation.bias.compliance_a == rig.config.bias.compliance_a
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_sigterm_is_heeded_until_the_last_rig_closes(first):
+    with labctl.open_rig() as one, labctl.open_rig() as other:
+        (one, other)[first].close()
+        assert callable(signal.getsignal(signal.SIGTERM))
+    assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+
+
 def test_limits_bind_scripts(tmp_path, benches):
     path = tmp_path / "rig.toml"
     path.write_text("simulated = true\n[limits]\nbias_v = 100\ndrive_v = 2\n")
@@ -261,3 +282,17 @@ def test_nor_does_ctrl_c_while_a_script_closes_its_rig(caplog):
         rig.set_bias(20)
         rig.bias._set = lambda *_: (signal.raise_signal(signal.SIGINT), unreachable())
     assert "ramp it down by hand" in caplog.text
+
+
+@pytest.mark.parametrize("source_dies", [False, True])
+def test_nor_does_another_devices_failure(tmp_path, benches, source_dies):
+    def fail():
+        benches[0].faults.inject("daq_dies")
+        benches[0].bias.dead = source_dies
+
+    sequencer = Sequencer(AtShot(2, fail))
+    with pytest.raises(labctl.RunError, match=r"DAQ.*2 of 4 shots are stored") as failure:
+        sequencer.run(make_plan(quick_job(tmp_path)))
+    assert benches[0].bias.output_on == source_dies
+    assert ("ramp it down by hand" in str(failure.value)) == source_dies
+    assert bool(sequencer.left_unsafe) == source_dies
