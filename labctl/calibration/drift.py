@@ -12,6 +12,7 @@ import numpy as np
 
 from labctl.analysis.signals import Signals, decimate, to_volts
 from labctl.calibration.kalman import FilterBank
+from labctl.calibration.misfit import MisfitWatch
 from labctl.calibration.motion import (
     Complexes,
     Floats,
@@ -64,6 +65,7 @@ class DriftTracker:
     def __init__(self, calibration: Calibration, start: Drift, *, enabled: bool) -> None:
         self._calibration, self._start, self._enabled = calibration, start, enabled
         self._acquired = False
+        self.misfit = MisfitWatch(calibration.f0_hz)
         errors = calibration.errors
         zero_error = errors.get("zero_rad", 0.0) / calibration.rad_per_sigma0
         sigma0_error = 2 * errors.get("sigma0_nm", 0.0) / calibration.sigma0_nm
@@ -124,6 +126,7 @@ class DriftTracker:
             if moved:
                 self._zero.loosen(0, 10 * abs(apart))
             self._zero.update([1, 0, 0], expected + apart, variance)
+            self.misfit.see_rest(expected + apart, 0.0, variance, afresh=True)
         elif moved:
             self._start = Drift(zero_rad, self._start.sigma0_nm, self._start.Q)
 
@@ -146,7 +149,9 @@ class DriftTracker:
         rest, mean_drive = rest_position(x, drive, taper, lever)
         rest += (zero_rad - self._start.zero_rad) / calibration.rad_per_sigma0
         self._zero.advance(time_s)
-        self._zero.update([1, 0, mean_drive], rest, taper.mean_variance(force_density))
+        variance = taper.mean_variance(force_density)
+        self._zero.update([1, 0, mean_drive], rest, variance)
+        self.misfit.see_rest(rest, mean_drive, variance)
         if size >= _SHORTEST * per_period:
             motion = spectra(x, drive, taper, _TOP * calibration.f0_hz)
             self._observe_bath(motion, taper, lever, force_density, time_s)
@@ -158,6 +163,7 @@ class DriftTracker:
         log_variance, _, log_friction, _, excess = self._bath.state(time_s)
         self._bath.advance(time_s)
         residual, ratio = motion.residual(lever), motion.frequency_hz / lever.f0_hz
+        self.misfit.see_motion(motion, residual, force_density)
         band = np.logical_or.reduce([(ratio > low) & (ratio < high) for low, high in _FORCE_BANDS])
         expected = self._expected_force(motion.frequency_hz[band], taper, lever, force_density)
         stronger = float(np.mean(np.abs(residual[band]) ** 2 / expected)) * math.exp(-excess)

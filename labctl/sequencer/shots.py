@@ -87,6 +87,8 @@ class ShotSource:
         self._player.check_drive(signals.drive)
         quiet = Signals(signals.x[self._quiet], signals.drive[self._quiet])
         self._tracker.observe(quiet, layout.step_s, drift.zero_rad, started_s)
+        for warning in self._tracker.misfit.new_warnings():
+            self._status.note("warning", warning)
         return Shot(bit, record, steps, signals, drift, readings, ended_s)
 
     def _get_ready(self) -> None:
