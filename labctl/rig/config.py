@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from drivers import BiasSettings, BoardSettings, DaqSettings, GaugeSettings
 from labctl.analysis.settings import AnalysisSettings
@@ -37,6 +37,12 @@ def _setting(default: Any, unit: str, description: str, **bounds: Any) -> Any:
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _off_is_none(cls, value: Any, info: ValidationInfo) -> Any:
+        off = isinstance(value, str) and value.casefold() in ("off", "none", "null")
+        return None if off and cls.model_fields[str(info.field_name)].default is None else value
 
 
 class Setup(Section):
@@ -199,10 +205,10 @@ def with_bias(config: RigConfig, bias_v: float) -> RigConfig:
 
 
 def _rig_path(source: str | os.PathLike[str] | None) -> Path:
-    name = "simulated" if source is None else os.fspath(source)
+    source = "simulated" if source is None else source
+    path, name = user_path(source, "the rig file"), os.fspath(source)
     if name in preset_names():
         return PRESETS / f"{name}.toml"
-    path = user_path(name, "the rig file")
     if not path.is_file():
         raise InputError(f"no rig file {name}; the presets are {', '.join(preset_names())}")
     return path.absolute()
@@ -235,9 +241,6 @@ def _overlaid(
         if given.casefold() not in known:
             raise InputError(f"unknown key {given!r}: {_nearest(given, list(known.values()))}")
         key = known[given.casefold()].partition(".")[2]
-        off = isinstance(value, str) and value.casefold() in ("off", "none", "null")
-        if off and getattr(RigConfig.model_fields[section].default, key) is None:
-            value = None
         merged[section] = {**merged.get(section, {}), key: value}
     return merged
 

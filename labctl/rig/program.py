@@ -56,6 +56,8 @@ def compile_program(
     protocol: Protocol, calibration: Calibration, config: RigConfig, daq_rate_hz: float
 ) -> Program:
     """Raises InputError for whatever the board or the rig's limits do not allow."""
+    if not calibration.x1_per_volt:
+        raise InputError("the drive does not move the lever: the calibration's x1_per_volt is 0")
     board_hz = config.board.sample_rate_hz
     in_prelude, before_s, prelude_s = _preparation(protocol, calibration, config.run.wait_ms)
     prelude_samples = round(prelude_s * board_hz)

@@ -239,6 +239,11 @@ def program_warnings(program: Program) -> tuple[str, ...]:
     warnings = [
         theory.divergence_warning(program.protocol, f0_hz=calibration.f0_hz, Q=calibration.Q)
     ]
+    if program.registers["hysteresis"] < 0 and not program.registers["holdoff_samples"]:
+        warnings.append(
+            "With negative hysteresis and no hold-off the comparator chatters around the "
+            "threshold instead of switching early, and does not heat. Set loop.holdoff_us."
+        )
     if max(table.error_steps) >= 1:
         warnings.append(
             f"The table was fitted to the board's segments within {table.x0_error_sigma0:.2g} σ0 "

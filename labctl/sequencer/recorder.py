@@ -9,11 +9,12 @@ from labctl.analysis.results import Results
 from labctl.analysis.shot import Trajectory
 from labctl.analysis.totals import Totals
 from labctl.calibration.record import Drift
+from labctl.errors import RunError
 from labctl.rig.program import Program
 from labctl.runs import schema
 from labctl.runs.replay import restore_totals
 from labctl.sequencer.shots import Shot
-from labctl.storage import Dataset, RunWriter, StoredRun
+from labctl.storage import CorruptShotError, Dataset, RunWriter, StoredRun
 
 CHECKPOINT_S = 120.0
 
@@ -40,7 +41,13 @@ class Recorder:
 
     def restore(self, run: StoredRun) -> Drift:
         """Take up an earlier run's sums. Returns where the drifting constants last stood."""
-        self._totals = restore_totals(run, self.header, self._analyser)
+        try:
+            self._totals = restore_totals(run, self.header, self._analyser)
+        except CorruptShotError as error:
+            raise RunError(
+                f"{error} A damaged run cannot be resumed: restore it from a backup, or read its "
+                "other shots with `labctl analyze --skip-corrupt` and take the rest as a new run."
+            ) from error
         last = next(run.rows(["zero_rad", "sigma0_nm", "Q"], max(self.shots - 1, 0)), None)
         return schema.row_drift(last) if last else self.header.calibration.drift
 

@@ -54,6 +54,9 @@ def check_vacant(directory: Path) -> Path:
         raise InputError(
             f"{directory} already holds a run. Choose another directory, or resume that run."
         )
+    for folder in (directory, *directory.parents):
+        if folder.name == layout.STORE and (folder.parent / layout.ENTRY).exists():
+            raise InputError(f"Cannot keep a run in {directory}: that is inside another run.")
     for name in (layout.EVENTS, layout.RESULTS):
         if (directory / name).exists():
             raise InputError(f"Cannot keep a run in {directory}: it would overwrite {name}.")

@@ -117,3 +117,25 @@ def test_runs_work_at_the_bias_that_a_script_has_set(tmp_path):
             labctl.run("single-erasure", rig=rig, calibration="nominal", **options)
     labctl.resume(tmp_path / "run", progress=False)
     assert labctl.StoredRun(tmp_path / "run").column("bias_v").tolist() == [80, 80]
+
+
+def test_off_means_the_same_in_a_file_as_in_a_setting(tmp_path):
+    path = rig_file(tmp_path, 'simulated = true\n[loop]\nlowpass_hz = "Off"\n[run]\nwait_ms = 5')
+    config = load_rig(path, {"run.wait_ms": "off"})
+    assert (config.loop.lowpass_hz, config.run.wait_ms) == (None, None)
+    with pytest.raises(labctl.InputError, match="must be a number"):
+        load_rig(path, {"loop.hysteresis": "off"})
+
+
+def test_a_drive_with_no_gain_is_refused():
+    with pytest.raises(labctl.InputError, match="does not move the lever"):
+        labctl.check("single-erasure", settings={"sim.drive_gain": 0})
+
+
+@pytest.mark.parametrize(
+    ("settings", "warned"),
+    [({}, True), ({"loop.holdoff_us": 100}, False), ({"loop.hysteresis": 0.2}, False)],
+)
+def test_negative_hysteresis_without_a_hold_off_gets_a_warning(settings, warned):
+    plan = labctl.check("hysteresis-erasure", hysteresis=-0.1, settings=settings)
+    assert any("chatters" in warning for warning in plan.warnings) == warned

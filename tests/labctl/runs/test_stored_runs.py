@@ -143,8 +143,30 @@ def test_a_corrupt_shot_is_named_and_can_be_left_out(tmp_path, raw):
     assert (rest.shots, rest.complete) == (5, False)
 
 
+def test_resuming_a_corrupt_run_is_refused_with_what_to_do(tmp_path):
+    control = Control()
+    Sequencer(AtShot(3, control.stop), control).run(make_plan(quick_job(tmp_path, 6)))
+    work = StoredRun(tmp_path).column("work_kT")[1].tobytes()
+    for part in (tmp_path / "store").glob("*.h5"):
+        part.write_bytes(part.read_bytes().replace(work, bytes(len(work))))
+    with pytest.raises(labctl.RunError, match=r"Shot 1 is corrupt.*analyze --skip-corrupt"):
+        labctl.resume(tmp_path, progress=False)
+    assert labctl.analyze(tmp_path, skip_corrupt=True).shots == 2
+
+
+@pytest.mark.parametrize("inside", ["store", "store/deeper"])
+def test_a_run_cannot_go_into_the_store_of_another(raw, inside):
+    with pytest.raises(labctl.InputError, match="inside another run"):
+        quick_run(raw.directory / inside)
+
+
+def test_resume_takes_a_rig_file_and_no_open_rig(raw):
+    with labctl.open_rig() as rig, pytest.raises(labctl.InputError, match="name or a path"):
+        labctl.resume(raw.directory, rig=rig)
+
+
 def test_kills_at_random_moments_lose_no_committed_shot(tmp_path):
-    """benchmarks/kills.py does this 200 times."""
+    """benchmarks/endurance.py does this 200 times."""
     random, command = np.random.default_rng(4), quick_arguments(tmp_path, 400)
     committed = np.empty((0, 2))
     for _ in range(3):
