@@ -3,6 +3,8 @@
 import csv
 import re
 import unicodedata
+from collections.abc import Iterator, Sequence
+from itertools import islice
 
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
 DELIMITERS = (";", "\t", "|", ",", BLANKS)
@@ -31,17 +33,27 @@ _UNIT_SPELLINGS = {
     **dict.fromkeys(("msec", "millisecond", "milliseconds"), "ms"),
     **dict.fromkeys(("usec", "microsecond", "microseconds"), "us"),
     **dict.fromkeys(("volt", "volts"), "v"),
+    **dict.fromkeys(("meter", "meters", "metre", "metres"), "m"),
+    **dict.fromkeys(("nanometer", "nanometers", "nanometre", "nanometres"), "nm"),
     # A code page without Greek letters saves sigma as ? or s.
     **dict.fromkeys(("sigma", "σ", "σ0", "?0", "s0"), "sigma0"),
     "-": "",
 }
-UNITS = {*SECONDS, *_UNIT_SPELLINGS, "sigma0", "v", "mv", "m", "um", "nm", "pm"}
+LENGTHS = ("m", "um", "nm", "pm")
+UNITS = {*SECONDS, *_UNIT_SPELLINGS, *LENGTHS, "sigma0", "v", "mv", "1/q"}
 
 
 def comment_text(line: str) -> str | None:
     """What follows the marker of a comment line, or None for any other line."""
     marker = _COMMENT.match(line)
     return line[marker.end() :] if marker else None
+
+
+def comments(lines: Sequence[str], start: int) -> Iterator[tuple[int, str]]:
+    """The number and the text of each comment line from `start` on."""
+    for number, line in enumerate(islice(lines, start, None), start):
+        if ("#" in line or "%" in line or "/" in line) and (text := comment_text(line)):
+            yield number, text
 
 
 def split(line: str, delimiter: str) -> list[str]:

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from protocols import cells
 from protocols.errors import ProtocolError
-from protocols.sheet import Sheet
+from protocols.sheet import MOST_LINES_BEFORE_DATA, Sheet
 
 MAX_LINES = 10_000_000
 MAX_LINE_LENGTH = 10_000
-_MOST_LINES_BEFORE_DATA = 2000
 
 
 def find_layout(text: str, where: str, is_known: Callable[[str], bool]) -> Sheet:
@@ -30,7 +30,7 @@ def find_layout(text: str, where: str, is_known: Callable[[str], bool]) -> Sheet
     for number, line in enumerate(lines):
         if not cells.is_skipped(line):
             top.append(number)
-            if len(top) > _MOST_LINES_BEFORE_DATA or _is_numbers(line, delimiters):
+            if len(top) > MOST_LINES_BEFORE_DATA or _is_numbers(line, delimiters):
                 break
     if not top:
         raise ProtocolError(f"{where} holds no rows of numbers")
@@ -38,8 +38,10 @@ def find_layout(text: str, where: str, is_known: Callable[[str], bool]) -> Sheet
     headers = {number: _as_header(lines[number], delimiters, is_known) for number in top}
     header_row = max(top, key=lambda number: sum(map(is_known, set(headers[number]))))
     if headers[header_row]:
-        return _under_header(where, lines, delimiters, header_row, headers[header_row])
-    return _without_known_header(where, lines, delimiters, top, is_known)
+        sheet = _under_header(where, lines, delimiters, header_row, headers[header_row])
+    else:
+        sheet = _without_known_header(where, lines, delimiters, top, is_known)
+    return _with_units(sheet)
 
 
 def _numbers_in(line: str, delimiter: str) -> tuple[int, int]:
@@ -87,19 +89,20 @@ def _under_header(
 ) -> Sheet:
     rows = (n for n in range(header_row + 1, len(lines)) if not cells.is_skipped(lines[n]))
     first_row = next(rows, None)
-    if first_row is not None and (units := _as_units(lines[first_row], delimiters, names)):
-        names = [
-            f"{name} ({unit})" if unit and unit != cells.name_and_unit(name)[1] else name
-            for name, unit in zip(names, units, strict=True)
-        ]
-        first_row = next(rows, None)
+    units, units_row = [""] * len(names), 0
+    if first_row is not None and (found := _as_units(lines[first_row], delimiters, names)):
+        units, units_row, first_row = found, first_row, next(rows, None)
     if first_row is None:
         raise ProtocolError(f"{where} has a header on line {header_row + 1}, but no rows under it")
     filled = tuple(column for column, name in enumerate(names) if name)
     delimiter = _delimiter_of(lines[first_row], delimiters, len(filled))
     if delimiter == cells.BLANKS:  # which cannot mark an empty cell
-        names, filled = [name for name in names if name], tuple(range(len(filled)))
-    return Sheet(where, lines, delimiter, first_row, filled, tuple(names), header_row)
+        names, units = [names[c] for c in filled], [units[c] for c in filled]
+        filled = tuple(range(len(filled)))
+    stated = {column: unit for column, unit in enumerate(units) if unit}
+    return Sheet(
+        where, lines, delimiter, first_row, filled, tuple(names), header_row, stated, units_row
+    )
 
 
 def _as_units(line: str, delimiters: Sequence[str], names: list[str]) -> list[str]:
@@ -110,6 +113,27 @@ def _as_units(line: str, delimiters: Sequence[str], names: list[str]) -> list[st
         if any(written) and set(row) <= {*cells.UNITS, ""} and not any(row[len(names) :]):
             return (row + [""] * len(names))[: len(names)]
     return []
+
+
+def _with_units(sheet: Sheet) -> Sheet:
+    """Take up a row of units that is in a comment, or has no header right above it."""
+    if sheet.units:
+        return sheet
+    for number in reversed(sheet.above):
+        text = cells.comment_text(sheet.lines[number]) or sheet.lines[number]
+        text = re.sub(r"(?i)^\s*units?\s*[:=]", "", text)
+        for delimiter in cells.DELIMITERS:
+            row = cells.split(text, delimiter)
+            if len(written := [cell for cell in row if cell]) == len(sheet.filled):
+                units = dict(zip(sheet.filled, map(cells.plain_unit, written), strict=True))
+            elif len(row) > sheet.filled[-1]:  # empty cells keep the others in place
+                units = dict(enumerate(map(cells.plain_unit, row)))
+            else:
+                continue
+            units = {column: unit for column, unit in units.items() if unit}
+            if units and set(units.values()) <= cells.UNITS and set(units) <= set(sheet.filled):
+                return replace(sheet, units=units, units_row=number)
+    return sheet
 
 
 def _without_known_header(
@@ -146,7 +170,7 @@ def _without_known_header(
             )
 
     # numpy.savetxt and gnuplot put the header in a comment.
-    for number in reversed(range(max(0, first_row - _MOST_LINES_BEFORE_DATA), first_row)):
+    for number in reversed(sheet.above):
         comment = (cells.comment_text(lines[number]) or "").rpartition(":")[2]
         names = [name for name in _as_header(comment, cells.DELIMITERS, is_known) if name]
         if len(names) == len(filled):

@@ -6,8 +6,8 @@ empty, a comment, or an error.
 
 import math
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
@@ -16,6 +16,7 @@ from protocols import cells
 from protocols.errors import ProtocolError
 from protocols.model import Floats
 
+MOST_LINES_BEFORE_DATA = 2000
 _LINES_PER_BATCH = 1000
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -32,6 +33,13 @@ class Sheet:
     filled: tuple[int, ...]  # the columns that have a name or, with no header, a first value
     names: tuple[str, ...] | None = None
     header_row: int = 0
+    units: Mapping[int, str] = field(default_factory=dict)  # by column, from a row of units
+    units_row: int = 0
+
+    @property
+    def above(self) -> range:
+        """The lines before the first row: titles, comments, the header and the units."""
+        return range(max(0, self.first_row - MOST_LINES_BEFORE_DATA), self.first_row)
 
     def error(self, line: int, cause: str) -> ProtocolError:
         return ProtocolError(f"{self.where}, line {line + 1}: {cause}")

@@ -1,5 +1,6 @@
 """Table files: one operation given as rows of time, x0, x1 and optionally damping."""
 
+import re
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -17,12 +18,17 @@ from protocols.parameters import Declaration, parameter_field, parameter_model
 from protocols.recipe import Recipe
 from protocols.schema import Judge
 from protocols.sheet import Sheet, read_numbers
+from protocols.skipped import check_skipped, named_in
 from protocols.text import read_text
 
 _ROLES = {"t": "t", "time": "t", "x0": "x0", "x1": "x1", "damping": "damping"}
 _REMARKS = {"comment", "comments", "note", "notes", "remark", "remarks", "label", "index"}
 _WITHOUT_HEADER = {2: ("x0", "x1"), 3: ("t", "x0", "x1")}
 _ADDED_ROWS = 4  # rest before the table, and the hold after it
+# "x0 and x1 in nm" or "(units: nm)", but not "a lever of 1.2 nm".
+_IN_LENGTHS = re.compile(
+    r"(?i)(?:[(\[_/:=]|\bin\b|\bunits?\b)\s*([nµμup]m|(?:nano)?met(?:er|re)s)\b"
+)
 
 _DECLARED = {
     "duration_ms": Declaration(
@@ -65,10 +71,15 @@ class _Table:
 
 def read_table(path: Path) -> Recipe:
     source = read_text(path)
-    sheet = find_layout(source, str(path), lambda title: name_and_unit(title)[0] in _ROLES)
+    sheet = find_layout(source, str(path), lambda title: bool(_role_of(title)))
     if len(sheet.lines) > 2 * MAX_ROWS:  # twice, for files with an empty line after each row
         raise _too_long(sheet)
-    columns, unit_s = _named_columns(sheet) if sheet.names else (_plain_columns(sheet), None)
+    columns = _named_columns(sheet) if sheet.names else _plain_columns(sheet)
+    check_skipped(sheet, {column: role for role, column in columns.items()}, _role_of)
+    units = {role: _unit(sheet, role, column) for role, column in columns.items()}
+    if not (units["x0"] or units["x1"]):
+        _refuse_lengths_in_titles(sheet)
+    unit_s = SECONDS.get(units.get("t", ""))
     # pandas writes its row numbers as a first column with no name.
     values = read_numbers(sheet, list(columns.values()), ignore=[0] if sheet.names else [])
     if len(values) > MAX_ROWS - _ADDED_ROWS:
@@ -91,6 +102,10 @@ def read_table(path: Path) -> Recipe:
     )
 
 
+def _role_of(title: str) -> str | None:
+    return _ROLES.get(name_and_unit(title)[0])
+
+
 def _too_long(sheet: Sheet) -> ProtocolError:
     return ProtocolError(f"{sheet.where} is too long; the limit is {MAX_ROWS:,} rows")
 
@@ -110,13 +125,11 @@ def _plain_columns(sheet: Sheet) -> dict[str, int]:
     return dict(zip(_WITHOUT_HEADER[len(sheet.filled)], sheet.filled, strict=True))
 
 
-def _named_columns(sheet: Sheet) -> tuple[dict[str, int], float | None]:
-    """The column of each role, and the time column's unit in seconds if it states one."""
+def _named_columns(sheet: Sheet) -> dict[str, int]:
     error = partial(sheet.error, sheet.header_row)
     columns: dict[str, int] = {}
-    unit_s = None
     for column, title in enumerate(sheet.names or ()):
-        name, unit = name_and_unit(title)
+        name = name_and_unit(title)[0]
         if not title or name in _REMARKS:
             continue
         if name not in _ROLES:
@@ -125,20 +138,43 @@ def _named_columns(sheet: Sheet) -> tuple[dict[str, int], float | None]:
         role = _ROLES[name]
         if role in columns:
             raise error(f"{sheet.label(columns[role])} and {title!r} are the same column")
-        if role == "t" and unit:
-            if unit not in SECONDS:
-                raise error(f"the unit of {title!r} must be one of {', '.join(SECONDS)}")
-            unit_s = SECONDS[unit]
-        elif role == "damping" and unit not in ("", "1/q", "1"):
-            raise error(f"{title!r}: damping is 1/Q, which has no unit")
-        elif role in ("x0", "x1") and unit not in ("", "sigma0"):
-            raise error(f"{title!r}: {role} must be in units of sigma0")
         columns[role] = column
     if missing := [role for role in ("x0", "x1") if role not in columns]:
         raise error(f"there is no column {' or '.join(missing)}")
     if "t" not in columns and sheet.filled[0] > 0:
         raise error("the first column has no name; call it t_ms, t_us, t_s or index")
-    return columns, unit_s
+    return columns
+
+
+def _unit(sheet: Sheet, role: str, column: int) -> str:
+    """The unit in the column's name or in the row of units, once it is known to fit the role."""
+    title, line = sheet.label(column), sheet.header_row
+    unit = name_and_unit(sheet.names[column])[1] if sheet.names else ""
+    if below := sheet.units.get(column):
+        if unit not in ("", below):
+            raise sheet.error(sheet.units_row, f"the unit {below} contradicts the name {title}")
+        unit, line = below, sheet.units_row
+    if role == "t" and unit not in ("", *SECONDS):
+        raise sheet.error(line, f"the unit of {title} must be one of {', '.join(SECONDS)}")
+    if role == "damping" and unit not in ("", "1/q", "1"):
+        raise sheet.error(line, f"{title}: damping is 1/Q, which has no unit")
+    if role in ("x0", "x1") and unit not in ("", "sigma0"):
+        raise sheet.error(line, f"{title} is in {unit}, but {role} must be in units of sigma0")
+    return unit
+
+
+def _refuse_lengths_in_titles(sheet: Sheet) -> None:
+    for number in sheet.above:
+        line = sheet.lines[number][:500]
+        is_about_x = {"x0", "x1"} & named_in(line, _role_of).keys() or re.match(
+            r"(?i)\W*unit", line
+        )
+        if is_about_x and not re.search("(?i)sigma|σ", line) and (unit := _IN_LENGTHS.search(line)):
+            raise sheet.error(
+                number,
+                f"this line says {unit[1]}, but x0 and x1 must be in units of sigma0; "
+                "if they are, name them x0 (sigma0) and x1 (sigma0) in a header",
+            )
 
 
 def _check_times(sheet: Sheet, time: Floats) -> None:

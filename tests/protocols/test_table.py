@@ -72,6 +72,13 @@ SAVED_AS = {
             "t,x0,x1\nµs,σ0,σ0",
             "t_us,x0,x1\n-,-,-",
             "# t_us x0 x1",
+            "t,x0,x1\n# us, sigma0, sigma0",
+            "# t x0 x1\n# units: µs - -",
+            "# t,x0,x1\nus,,",
+            "us,sigma0,sigma0",
+            "# t_us x1 x0\nt_us,x0,x1",
+            "# x0 and x1 for a lever of 1.2 nm\nt_us,x0,x1",
+            "# x0 was in nm\nt_us,x0 (sigma0),x1 (sigma0)",
             "% columns: t (us), x0, x1",
             "Learned protocol, 3 May 2024\nf0,1090\n\nt_us,x0,x1",
             "Table of x0 and x1 for the new lever\nt_us,x0,x1",
@@ -95,6 +102,11 @@ SAVED_AS = {
     "notes": each_line("{},{},{},note"),
     "pandas": each_line("7,{},{},{}")[1:],
     "comments": CLEAN.replace("5\n", "5  # start\n\n# next, 1, 2\n// more\n"),
+    "a header repeated": CLEAN.replace("5\n", "5\n# t_us,x0,x1\n# x1 before x0\n"),
+    "rows commented out": CLEAN + "#1600,0,0\n% 1700,0,0\n",
+    "rows with notes commented out": each_line("note,{},{},{}")
+    + "".join(f"{start},1600,0,0\n" for start in ("# old", "## 2", "//old", "#", '#"old"', "%%a")),
+    "numbered rows commented out": each_line("7,{},{},{}")[1:] + "#8,1600,0,0\n",
     "many digits": CLEAN.replace("0.25", "0.25" + "0" * 200),
     "minus": CLEAN.replace("-", "−"),
     "thousands": each_line("{};{};{}").replace(".", ",").replace("1500", "1.500"),
@@ -109,7 +121,18 @@ def test_a_table_reads_the_same_however_it_was_saved(build, form):
 
 
 @pytest.mark.parametrize(
-    "title", ["Learned protocol", "Protocol 3", "# 1,2,3", "Run of 2024-05-03"]
+    "title",
+    [
+        "Learned protocol",
+        "Protocol 3",
+        "# 1,2,3",
+        "Run of 2024-05-03",
+        "# Columns are t_ms x0 x1",
+        "# Learned x0(t) and x1(t) as a function of time",
+        "# x0 and x1 at each time; don't edit",
+        "# made with X1=5 and a wide range of x0",
+        "# x1 ramps down slowly before x0 jumps",
+    ],
 )
 def test_a_title_needs_no_header(build, title):
     assert build(f"{title}\n{ROWS}", duration_ms=1) == build(ROWS, duration_ms=1)
@@ -145,6 +168,37 @@ def test_a_title_needs_no_header(build, title):
         ("t_us,x0,x1,dampng\n0,0,0,0", "did you mean 'damping'"),
         ("when,threshold,centre\n" + ROWS, "line 1: unknown column 'when'"),
         ("# x1 x0\n" + ROWS, "names 2 columns"),
+        *(
+            (
+                f"Learned protocol\n{header}\n{ROWS}",
+                "line 2: the columns are named .* read as t, x0",
+            )
+            for header in (
+                "# t_ms x1 x0 (units: sigma0)",
+                "# Columns are t_ms x1 x0",
+                "# Columns are x0 x1 t_ms",
+                "# Columns are x0 x1 damping",
+                "# Die Spalten sind Zeit x1 x0",
+                "Elapsed time (us)  Well centre x1  Threshold x0",
+                "# column 1: time\n# column 2: x1\n# column 3: x0",
+            )
+        ),
+        (CLEAN + "# t_us,x1,x0\n2000,5,0", "line 6: this comment names the columns t_us, x1, x0"),
+        (CLEAN + "# t_ms x0 x1\n2000,0,5", "line 6.*one unit for each"),
+        ("# t_ms x0 x1\n# ms nm nm\n" + ROWS, "line 2: 'x0' is in nm"),
+        ("t,x0,x1\n# us,nm,nm\n" + ROWS, "line 2: 'x0' is in nm"),
+        ("us,nm,nm\n" + ROWS, "line 1: column 2 is in nm"),
+        ("# t_ms x0 x1 (units: nm)\n" + ROWS, "line 1: this line says nm"),
+        ("t_ms,x0,x1\nus,,\n" + ROWS, "line 2: the unit us contradicts"),
+        *(
+            (f"note,t_ms,x0,x1\n{rows}\nend,3,0,5", f"line {line}.*is ambiguous")
+            for line, rows in (
+                (2, "#1,0,0,5\nmerge,1,0,0"),
+                (3, "start,0,0,5\n#2 merge,1,0,0"),
+                (3, "start,0,0,5\n# 2,1,0,0"),
+                (3, 'start,0,0,5\n"% done, or not",1,0,0'),
+            )
+        ),
         ("0,1,2,3\n1,2,3,4", "add a header"),
         ("0,1,\n1,2,", "one of three cells is empty"),
         ("t_us,x0,x1\n0,0,5", "two rows"),
