@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QKeySequence, QShortcut
 from PyQt6.QtWidgets import QCheckBox, QFrame, QProgressBar, QSizePolicy, QWidget
 
 from labctl.gui.engine.bulletin import Notice
@@ -50,7 +51,10 @@ class RunBar(QWidget):
             "Stop everything, zero the drive and ramp the bias off (F12)",
             "danger",
         )
-        self.safe.setShortcut("F12")
+        # A button's own shortcut is deaf while a dialog or a menu has the keyboard.
+        key = QShortcut(QKeySequence("F12"), self)
+        key.setContext(Qt.ShortcutContext.ApplicationShortcut)
+        key.activated.connect(session.make_safe)
 
         words = row(self.state, self.left)
         words.setStretch(0, 1)
