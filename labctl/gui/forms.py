@@ -105,6 +105,16 @@ class Form(QWidget):
         return "\n".join(lines)
 
 
+class NumberEdit(QLineEdit):
+    """Keeps what is typed. A spin box would quietly put back its last good value."""
+
+    def value(self) -> Any:
+        return from_text(self.text())
+
+    def setValue(self, value: int) -> None:
+        self.setText(str(value))
+
+
 def unit_of(field: FieldInfo) -> str:
     extra = field.json_schema_extra
     return str(extra.get("unit", "")) if isinstance(extra, dict) else ""

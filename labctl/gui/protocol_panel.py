@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import Any, get_args
 
 from PyQt6.QtCore import QTimer, pyqtSignal
-from PyQt6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QSpinBox, QWidget
+from PyQt6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QWidget
 
 import protocols
 from labctl.errors import InputError
 from labctl.gui import dialogs
 from labctl.gui.engine.bulletin import sentence
 from labctl.gui.engine.jobs import plan_job
-from labctl.gui.forms import Form, as_text
+from labctl.gui.forms import Form, NumberEdit, as_text
 from labctl.gui.session import Session
-from labctl.gui.widgets import STRETCH, Text, button, column, row, set_tip
-from labctl.runs.plan import DEFAULT_SHOTS, MAX_SHOTS, Job, Plan
+from labctl.gui.widgets import STRETCH, Text, button, column, row, set_tip, set_tone
+from labctl.runs.plan import DEFAULT_SHOTS, Job, Plan
 from labctl.runs.schema import Keep
 from labctl.storage.space import format_bytes
 from labctl.wording import format_duration
@@ -51,11 +51,9 @@ class ProtocolPanel(QWidget):
             self.choice.addItem(name, name)
         self.choice.activated.connect(lambda: self._chosen(self.choice.currentData()))
         self.about = Text(tone="muted", wrap=True)
-        self.shots = QSpinBox()
-        self.shots.setRange(1, MAX_SHOTS)
+        self.shots = NumberEdit()
         self.shots.setValue(DEFAULT_SHOTS)
-        self.shots.setButtonSymbols(QSpinBox.ButtonSymbols.NoButtons)
-        self.shots.valueChanged.connect(lambda: self._typing.start(_TYPING_MS))
+        self.shots.textChanged.connect(lambda: self._typing.start(_TYPING_MS))
         self.keep = QComboBox()
         self.keep.addItems(get_args(Keep))
         set_tip(self.keep, "What is stored of each shot: every sample, step means, or its figures")
@@ -170,6 +168,7 @@ class ProtocolPanel(QWidget):
         assert self.form
         self.refused = False
         self.form.complain("")
+        set_tone(self.shots, "")
         self.problem.say("\n".join(plan.warnings), "warning")
         self.needs.say(
             f"The protocol lasts {format_duration(plan.protocol.duration_s)}. The run needs "
@@ -179,6 +178,7 @@ class ProtocolPanel(QWidget):
 
     def _refuse(self, message: str) -> None:
         self.refused = True
+        set_tone(self.shots, "fault" if message.startswith("shots must") else "")
         if self.form and self.recipe:
             message = self.form.complain(message).removeprefix(f"{self.recipe.name}: ")
         self.needs.say("")

@@ -30,7 +30,7 @@ from labctl.gui.tabs.queue import QueueTab
 from labctl.gui.tabs.results import ResultsTab
 from labctl.gui.widgets import Line, button, column, holding, row, rule, scrolling
 from labctl.rig.config import RUN_SECTIONS, preset_names, settable_keys
-from labctl.runs.plan import Job
+from labctl.runs.plan import MAX_SHOTS, Job
 
 TICK_MS = 20
 _NOTICEABLE_S = 1.0
@@ -156,7 +156,8 @@ class Window(QMainWindow):
         if self.results.frame:  # it has no size before it is first shown
             preferences.save_layout("results", self.results.splitter.saveState())
         preferences.full_speed = self.bar.full_speed.isChecked()
-        preferences.shots = self.protocol.shots.value()
+        if isinstance(shots := self.protocol.shots.value(), int) and 1 <= shots <= MAX_SHOTS:
+            preferences.shots = shots
         if not self.protocol.refused:
             preferences.protocol = self.protocol.source
             preferences.parameters = self.protocol.parameters

@@ -41,6 +41,23 @@ def test_a_bad_value_is_explained_under_its_field(launch, tmp_path):
     assert operator.bench.is_safe and not (tmp_path / "runs").exists()
 
 
+def test_a_bad_number_of_shots_is_explained_and_not_remembered(launch):
+    operator = launch()
+    window, panel = operator.window, operator.window.protocol
+    for text in ("0", "-5", "2.5", "1,000", " ", "99999999999"):
+        operator.type(panel.shots, text)
+        operator.settle()
+        assert "Shots must be a whole number" in panel.problem.text(), text
+        assert not window.bar.start.isEnabled() and not window.enqueue.isEnabled()
+    operator.type(panel.shots, "3")
+    operator.settle()
+    assert operator.run().shots == 3
+
+    operator.type(panel.shots, "0")
+    operator.leave()
+    assert launch(shots=None).window.protocol.shots.value() == 6
+
+
 def test_the_preview_follows_the_form_and_warns_of_divergence(launch):
     operator = launch({"erasures": 45})
     panel, preview = operator.window.protocol, operator.window.preview.figure
