@@ -13,7 +13,7 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.records.channels import TIME_ROLES, Choice
-from labctl.records.shot import Group, Samples, Trace
+from labctl.records.shot import Group, PassedOver, Samples, Trace, attribute
 
 _FEWEST_SAMPLES = 16  # a smaller dataset is a setting, such as a matrix of coefficients
 
@@ -41,9 +41,10 @@ def _field(mapped: Callable[[], Samples], name: str) -> Samples:
     return mapped()[name]
 
 
-def hdf5_groups(path: Path, choice: Choice) -> Iterator[Group]:
+def hdf5_groups(path: Path, choice: Choice) -> Iterator[Group | PassedOver]:
     with h5py.File(path, "r") as file:
         found = False
+        others = []
         for group, datasets in _walk(file):
             named = datasets
             if choice.order:  # roles in order go to flat datasets, or else to an array's rows
@@ -52,7 +53,10 @@ def hdf5_groups(path: Path, choice: Choice) -> Iterator[Group]:
                 found = True
                 sources = [(_trace(d), partial(_same, d)) for d in named]
                 yield from _side_by_side(_label(path, group), sources, choice, group.attrs)
+            else:
+                others += _passed_over(path, datasets, choice)
         if found:
+            yield from others
             return
         everything = []
         for group, datasets in _walk(file):
@@ -65,8 +69,18 @@ def hdf5_groups(path: Path, choice: Choice) -> Iterator[Group]:
                     yield from _stacked(
                         _label(path, dataset), array, _trace(dataset), choice, properties
                     )
+                else:
+                    yield from _passed_over(path, [dataset], choice)
         if not found and everything:
             choice.assign([name.rpartition("/")[2] for name in everything])  # says what is missing
+
+
+def _passed_over(path: Path, datasets: Sequence[Any], choice: Choice) -> list[PassedOver]:
+    return [
+        PassedOver(_label(path, dataset), max(dataset.shape))
+        for dataset in datasets
+        if choice.role_of(dataset.name) not in TIME_ROLES  # often stored once, beside the shots
+    ]
 
 
 def _walk(file: Any) -> Iterator[tuple[Any, list[Any]]]:
@@ -98,8 +112,8 @@ def _label(path: Path, member: Any) -> str:
 def _trace(dataset: Any) -> Trace:
     own = dataset.attrs
     scaling = None
-    if "scale_factor" in own:  # the convention of netCDF
-        scaling = [np.asarray(own.get(key, 0)).item() for key in ("add_offset", "scale_factor")]
+    if (factor := attribute(own, "scale_factor")) is not None:  # the convention of netCDF
+        scaling = [attribute(own, "add_offset") or 0, factor]
     attributes = ChainMap(own, dataset.parent.attrs, dataset.file.attrs)
     return Trace(dataset.name.rpartition("/")[2], attributes, scaling)
 

@@ -1,8 +1,10 @@
 """A shot in a CSV or other delimited text file."""
 
 import re
+from collections import ChainMap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from labctl.records.channels import Choice
 from labctl.records.shot import Group, Samples, Trace
@@ -22,7 +24,7 @@ def text_groups(path: Path, choice: Choice) -> Iterator[Group]:
     settings = {found[1]: float(found[2]) for found in above if found}
     names = [sheet.names[column] if sheet.names else "" for column in sheet.filled]
     traces = [
-        Trace(name, settings | {"unit": sheet.units.get(column, "")})
+        Trace(name, ChainMap[str, Any]({"unit": sheet.units.get(column, "")}, dict(settings)))
         for name, column in zip(names, sheet.filled, strict=True)
     ]
 

@@ -12,14 +12,14 @@ from labctl.errors import InputError
 from labctl.records.arrays import hdf5_groups, natural_key, npy_groups
 from labctl.records.channels import Choice
 from labctl.records.delimited import text_groups
-from labctl.records.shot import Group, RecordedShot
+from labctl.records.shot import Group, PassedOver, RecordedShot
 from labctl.records.tdms import tdms_groups
 from labctl.records.units import read_shot
 from protocols import ProtocolError
 
 PathName = str | os.PathLike[str]
 
-_READERS: dict[str, Callable[[Path, Choice], Iterator[Group]]] = {
+_READERS: dict[str, Callable[[Path, Choice], Iterator[Group | PassedOver]]] = {
     ".tdms": tdms_groups,
     ".npy": npy_groups,
     **dict.fromkeys((".h5", ".hdf5", ".hdf"), hdf5_groups),
@@ -34,13 +34,17 @@ _DAMAGE = (OSError, ValueError, KeyError, EOFError, RuntimeError, TypeError, str
 
 @dataclass(frozen=True)
 class Records:
-    """Shots, read as they are iterated. `text` is what `export_tdms` stored, if anything."""
+    """Shots, read as they are iterated. `text` is what `export_tdms` stored, if anything.
+
+    `left_out` names what is large enough to be a shot, but is not read as one.
+    """
 
     files: tuple[Path, ...]
     shots: int
     channels: tuple[str, ...]
     rate_hz: float
     text: str
+    left_out: tuple[str, ...]
     _choice: Choice = field(repr=False)
     _read: Callable[[Group], RecordedShot] = field(repr=False)
 
@@ -50,6 +54,8 @@ class Records:
     def __iter__(self) -> Iterator[RecordedShot]:
         for path in self.files:
             for group in _groups(path, self._choice):
+                if isinstance(group, PassedOver):
+                    continue
                 shot = self._read(group)
                 if shot.channels != self.channels or not math.isclose(
                     shot.rate_hz, self.rate_hz, rel_tol=_RATE_TOLERANCE
@@ -78,33 +84,42 @@ def open_records(
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{key} = {value}: must be a finite number greater than 0")
     choice = Choice.parse(channels)
-    files = _files([paths] if isinstance(paths, str | os.PathLike) else paths)
+    files, unread = _files([paths] if isinstance(paths, str | os.PathLike) else paths)
 
     def read(group: Group) -> RecordedShot:
         with _blaming(group.label):
             return read_shot(group, choice, rate_hz, volts_per_count)
 
-    shots, texts = 0, set()
+    shots, texts, others = 0, set(), []
     for path in files:
         if shots and _READERS[path.suffix.lower()] is text_groups:
             shots += 1  # known without the cost of reading it
             continue
         for group in _groups(path, choice):
+            if isinstance(group, PassedOver):
+                others.append(group)
+                continue
             if not shots:
                 first = read(group)
             shots += 1
             texts.add(group.text)
     if len(texts) > 1:
         raise InputError("these files were not exported from the same run; give them one at a time")
-    return Records(files, shots, first.channels, first.rate_hz, texts.pop(), choice, read)
+    left_out = (*unread, *(o.label for o in others if o.samples > first.data.shape[1] / 2))
+    return Records(files, shots, first.channels, first.rate_hz, texts.pop(), left_out, choice, read)
 
 
-def _files(paths: Iterable[PathName]) -> tuple[Path, ...]:
+def _files(paths: Iterable[PathName]) -> tuple[tuple[Path, ...], list[str]]:
+    """The files to read, and the names of others beside them that are too large for notes."""
     files: list[Path] = []
+    unread: list[str] = []
     for path in map(Path, paths):
         if path.is_dir():
             with _blaming(str(path)):
-                files += _files_in(path)
+                records, notes = _files_in(path)
+                smallest = min(record.stat().st_size for record in records)
+                unread += [note.name for note in notes if note.stat().st_size > smallest / 2]
+            files += records
         elif not path.exists():
             raise InputError(f"there is no file or folder {path}")
         elif path.suffix.lower() not in _READERS:
@@ -115,30 +130,32 @@ def _files(paths: Iterable[PathName]) -> tuple[Path, ...]:
         raise InputError("no record was given")
     if len({path.resolve() for path in files}) < len(files):
         raise InputError("a file is given twice, so its shots would count twice")
-    return tuple(sorted(files, key=natural_key))
+    return tuple(sorted(files, key=natural_key)), sorted(unread, key=natural_key)
 
 
-def _files_in(folder: Path) -> list[Path]:
-    files = [
+def _files_in(folder: Path) -> tuple[list[Path], list[Path]]:
+    """The folder's records, and the files that are taken for notes."""
+    known = [
         path
         for path in folder.iterdir()
         if path.suffix.lower() in _READERS and not path.name.startswith(".") and path.is_file()
     ]
-    files = [path for path in files if path.suffix.lower() not in _VAGUE_SUFFIXES] or files
+    files = [path for path in known if path.suffix.lower() not in _VAGUE_SUFFIXES] or known
     suffixes = sorted({path.suffix.lower() for path in files})
     if not suffixes:
         raise InputError(f"the folder holds no file that ends in {', '.join(_READERS)}")
     if len(suffixes) > 1:
         raise InputError(f"the folder holds {' and '.join(suffixes)} files; name those to read")
-    return files
+    return files, list(set(known) - set(files))
 
 
-def _groups(path: Path, choice: Choice) -> Iterator[Group]:
+def _groups(path: Path, choice: Choice) -> Iterator[Group | PassedOver]:
     with _blaming(str(path)):
-        group = None
+        found = False
         for group in _READERS[path.suffix.lower()](path, choice):
+            found |= isinstance(group, Group)
             yield group
-        if group is None:
+        if not found:
             raise InputError("the file holds no samples")
 
 

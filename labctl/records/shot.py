@@ -26,6 +26,10 @@ class RecordedShot:
     channels: tuple[str, ...] = ("I", "Q", "drive")
     label: str = ""
 
+    @property
+    def duration_s(self) -> float:
+        return float(self.data.shape[1] / self.rate_hz)
+
     def scaled(self) -> NDArray[np.float64]:
         """The samples in volts, or in nm for x."""
         rows = zip(self.data, self.scaling, strict=True)
@@ -50,3 +54,28 @@ class Group:
     read: Callable[[Sequence[int]], Sequence[Samples]]
     properties: Mapping[str, Any] = field(default_factory=dict)
     text: str = ""
+
+
+@dataclass(frozen=True)
+class PassedOver:
+    """Samples in a file that are not read as a shot. They may be settings, or misnamed channels."""
+
+    label: str
+    samples: int
+
+
+def attribute(attributes: Mapping[str, Any], *names: str) -> Any:
+    """The first of these attributes, in any letter case, or None. Give the names in lower case."""
+    for level in getattr(attributes, "maps", [attributes]):  # a ChainMap: own, then inherited
+        keys = {str(key).strip().casefold(): key for key in level}
+        for name in names:
+            if name in keys and (value := _plain(level[keys[name]])) != "":
+                return value
+    return None
+
+
+def _plain(value: Any) -> Any:
+    """HDF5 gives one value as a scalar or as an array, and text as str or as bytes."""
+    array = np.asarray(value)
+    value = array.item() if array.size == 1 else array.tolist()
+    return value.decode(errors="replace") if isinstance(value, bytes) else value

@@ -13,15 +13,15 @@ import numpy as np
 from nptdms import ChannelObject, GroupObject, RootObject, TdmsFile, TdmsWriter
 
 from labctl.errors import InputError, RunError
-from labctl.records.channels import Choice
-from labctl.records.shot import Group, RecordedShot, Samples, Trace
+from labctl.records.channels import TIME_ROLES, Choice
+from labctl.records.shot import Group, PassedOver, RecordedShot, Samples, Trace
 
 EXPORT_VERSION = 1
 
 _FROM_RAW_DATA = np.uint32(0xFFFFFFFF)  # as a scale's input source
 
 
-def tdms_groups(path: Path, choice: Choice) -> Iterator[Group]:
+def tdms_groups(path: Path, choice: Choice) -> Iterator[Group | PassedOver]:
     with path.open("rb") as stream, TdmsFile.open(stream) as file:
         _check_whole(file)
         names: list[str] = []
@@ -30,6 +30,9 @@ def tdms_groups(path: Path, choice: Choice) -> Iterator[Group]:
             channels = [c for c in group.channels() if c.dtype.kind in "iuf"]
             names = max(names, [channel.name for channel in channels], key=len)
             if not choice.finds_signal([channel.name for channel in channels]):
+                for channel in channels:
+                    if choice.role_of(channel.name) not in TIME_ROLES:
+                        yield PassedOver(f"{path.name}/{group.name}/{channel.name}", len(channel))
                 continue
             found = True
             traces = [

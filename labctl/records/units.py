@@ -8,14 +8,15 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.records.channels import TIME_ROLES, Choice
-from labctl.records.shot import Group, RecordedShot, Samples, Trace
-from protocols.cells import SECONDS, name_and_unit, plain_unit
+from labctl.records.shot import Group, RecordedShot, Samples, Trace, attribute
+from protocols.cells import SECONDS, UNITS, name_and_unit, plain_unit
 
 _VOLTS = {"v": 1.0, "mv": 1e-3}
 _NANOMETRES = {"nm": 1.0, "pm": 1e-3, "um": 1e3, "m": 1e9}
 _HERTZ = {"": 1.0, "hz": 1.0, "s/s": 1.0, "khz": 1e3, "mhz": 1e6}
 _RATE_NAMES = ("rate", "samplerate", "samplingrate", "samplingfrequency", "fs")
 _INTERVAL_NAMES = ("wfincrement", "dt", "sampleinterval")
+_UNIT_NAMES = ("unit_string", "units", "unit")
 _MOST_VOLTS = 100  # far beyond any DAQ's range, so larger values are counts
 
 
@@ -68,11 +69,21 @@ def _number(value: Any) -> float | None:
 
 
 def _unit(trace: Trace) -> str:
-    for key in ("unit_string", "units", "unit"):
-        if unit := trace.attributes.get(key):
-            unit = unit.decode(errors="replace") if isinstance(unit, bytes) else unit
-            return plain_unit(str(unit))
-    return name_and_unit(trace.name)[1]
+    """The unit in the trace's name or own attributes, else that of its group or file."""
+    in_name = name_and_unit(trace.name)[1]
+    if in_name not in UNITS:
+        return _stated_unit(trace.attributes) or in_name
+    own = _stated_unit(getattr(trace.attributes, "maps", [trace.attributes])[0])
+    if own not in ("", in_name):
+        raise InputError(
+            f"the channel {trace.name!r} is also said to be in {own}; give it one unit"
+        )
+    return in_name
+
+
+def _stated_unit(attributes: Mapping[str, Any]) -> str:
+    unit = attribute(attributes, *_UNIT_NAMES)
+    return "" if unit is None or isinstance(unit, int | float) else plain_unit(str(unit))
 
 
 def _scaling(role: str, trace: Trace, row: Samples, volts_per_count: float | None) -> list[float]:
@@ -106,8 +117,7 @@ def _rate_hz(
     for role in TIME_ROLES:
         if role in rows:
             step = _time_step(rows[role].astype(float), needed=rate_hz is None)
-            unit = role[2:] or _unit(traces[role])
-            if rate_hz is None and unit in SECONDS:
+            if rate_hz is None and (unit := role[2:] or _unit(traces[role])) in SECONDS:
                 rate_hz = float(f"{1 / (step * SECONDS[unit]):.10g}")
             name = traces[role].name
             advice += f", or give the time channel a unit, such as t_s={name}" if name else ""

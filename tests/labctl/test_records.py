@@ -256,3 +256,55 @@ def test_one_shot_is_in_memory_at_a_time(tmp_path, suffix):
     tracemalloc.stop()
     assert samples == counts.size
     assert peak < counts.nbytes / 4
+
+
+def test_what_could_be_a_shot_but_is_not_read_is_listed(tmp_path):
+    groups = {
+        "a": {"x": VOLTS[0, 0]},
+        "b": {"x_raw": VOLTS[1, 0]},
+        "axis": {"time": TIME_S},
+        "settings": {"gains": np.ones(16)},
+    }
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        for name, channels in groups.items():
+            file.create_group(name).update(channels)
+    for path in (tmp_path / "a.h5", write_tdms(tmp_path / "a.tdms", groups)):
+        records = open_records(path, rate_hz=1e6)
+        assert (len(list(records)), records.left_out) == (1, (f"{path.name}/b/x_raw",))
+    (folder := tmp_path / "texts").mkdir()
+    for name in ("1.csv", "2.dat"):
+        write_csv(folder / name, "I,Q,drive", VOLTS[0])
+    (folder / "notes.txt").write_text("a good day")
+    assert open_records(folder, rate_hz=1e6).left_out == ("2.dat",)
+
+
+def test_attributes_match_in_any_case_and_the_channels_own_unit_comes_first(tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file.attrs["units"] = "V"
+        file.update({"x": COUNTS[0, 0], "t_s": TIME_S})
+        file["x"].attrs.update(Units=np.array([b"m"]), Scale_Factor=1e-12)
+    assert scaled(path)[0, 0] == pytest.approx(COUNTS[0, 0] * 1e-3)
+    assert open_records(path).rate_hz == 2e6
+    with h5py.File(path, "a") as file:
+        file.move("x", "x_nm")
+    with pytest.raises(InputError, match="'x_nm' is also said to be in m"):
+        open_records(path)
+
+
+@pytest.mark.parametrize(
+    ("header", "channels"),
+    [("# t,x\n# s,m", None), ("t,x\n# s,m", None), ("t,x\ns,m", None), ("s,m", "t,x")],
+)
+def test_a_row_of_units_is_read_wherever_it_stands(tmp_path, header, channels):
+    path = write_csv(tmp_path / "a.csv", header, [TIME_S, VOLTS[0, 0] * 1e-9])
+    assert scaled(path, channels=channels) == pytest.approx(VOLTS[:1, :1])
+    assert open_records(path, channels=channels).rate_hz == 2e6
+
+
+def test_a_title_that_names_the_channels_in_another_order_is_not_dropped(tmp_path):
+    path = write_csv(tmp_path / "a.csv", "# The columns here are Q I drive", VOLTS[0])
+    with pytest.raises(InputError, match="line 1: the columns are named Q, I, drive"):
+        open_records(path, rate_hz=1e6)
+    assert np.array_equal(scaled(path, channels="Q,I,drive", rate_hz=1e6), VOLTS[:1, [1, 0, 2]])
+    write_csv(path, "# A time trace of I and Q, with Q = 90", VOLTS[0])
+    assert np.array_equal(scaled(path, rate_hz=1e6), VOLTS[:1])
