@@ -1,7 +1,7 @@
 """Records in other software's formats: analysing theirs, and exporting ours."""
 
+import itertools
 import json
-import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -21,21 +21,17 @@ from labctl.calibration.files import load_calibration, parse_calibration
 from labctl.calibration.record import Calibration, Drift
 from labctl.errors import InputError, translated_errors
 from labctl.paths import user_path
-from labctl.records import RecordedShot, Records, export_tdms, open_records
+from labctl.records import RecordedShot, export_tdms, open_records
 from labctl.rig.config import split_settings
-from labctl.rig.player import drive_ceiling
 from labctl.rig.program import TAIL_PERIODS
 from labctl.runs.plan import PathLike, load_recipe
 from labctl.runs.replay import OnShot
 from labctl.runs.schema import Header
+from labctl.runs.screening import Screening
 from labctl.storage import StoredRun
 from labctl.storage.layout import ENTRY
 
 _PROPERTIES = ("zero_rad", "sigma0_nm", "Q", "rig_time_s", "time_s", "bias_v", "initial_bit")
-_SUSPECT_OFFSET = 0.25
-_SUSPECT_DRIVE = 0.5
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -87,35 +83,27 @@ def analyse_files(
     analysis = _analysis_settings(dotted, exported)
     calibration = _calibration(given, exported)
     protocol = _protocol(given, parameters, exported, calibration)
-    layout, factor = _layout(records, given, exported, analysis, protocol, calibration)
+    if exported:
+        _refuse_other_scales(given, exported)
+    shots = iter(records)
+    first = next(shots)
+    layout, factor = _layout(first, given, exported, analysis, protocol, calibration)
 
     analyser = ShotAnalyser(protocol, calibration, layout, analysis.mode_filter)
-    totals, offset, out_of_step = Totals(analyser), 0.0, 0
-    t_s = layout.times_s(calibration)
-    played = (t_s >= 0) & (t_s < protocol.duration_s)  # other software may do anything outside it
-    ceiling = np.where(played, drive_ceiling(protocol, t_s) + _SUSPECT_DRIVE, np.inf)
-    for shot in records:
-        drift = calibration.drift
-        if exported and calibration == _calibration(Foreign(), exported):
-            drift = Drift(**{name: shot.properties[name] for name in asdict(drift)})
-        signals = _signals(
-            _steps(shot, layout, factor, protocol), calibration, drift, given.zero_nm
-        )
-        figures, trajectory = analyser.analyse(signals, drift)
-        duration_s = shot.data.shape[1] / shot.rate_hz
-        totals.add(figures, shot.properties.get("rig_time_s", duration_s))
-        totals.curves.add(trajectory)
-        offset += _mean_offset(trajectory.x, protocol, analyser.t_s)
-        out_of_step += signals.drive is not None and bool(np.any(abs(signals.drive) > ceiling))
-        on_shot(totals.shots, len(records))
-    if out_of_step:
-        _log.warning(
-            "Warning: in %d of %d shots the recorded drive does not follow the protocol, so the "
-            "figures are wrong. Check --start-ms, the sample rate and the protocol's parameters",
-            out_of_step,
-            totals.shots,
-        )
-    _warn_of_offset(offset / totals.shots, given, calibration)
+    totals, screening = Totals(analyser), Screening(protocol, calibration, layout)
+    for done, shot in enumerate(itertools.chain([first], shots), 1):
+        steps = _steps(shot, layout, factor, protocol)
+        if exported or screening.admits(shot, steps):  # labctl's own passed the interlocks
+            drift = calibration.drift
+            if exported and calibration == _calibration(Foreign(), exported):
+                drift = Drift(**{name: shot.properties[name] for name in asdict(drift)})
+            signals = _signals(steps, calibration, drift, given.zero_nm)
+            figures, trajectory = analyser.analyse(signals, drift)
+            totals.add(figures, shot.properties.get("rig_time_s", shot.duration_s))
+            totals.curves.add(trajectory)
+            screening.count(signals, trajectory.x, analyser.t_s)
+        on_shot(done, len(records))
+    screening.report(records.left_out, given.zero_nm)
     return totals.results(
         shots_requested=exported.get("shots_requested", totals.shots),
         simulated=calibration.simulated or exported.get("simulated", False),
@@ -129,6 +117,15 @@ def _refuse_folder_without_records(folder: Path) -> None:
     if runs := sorted(folder.glob(f"*/{ENTRY}")):
         raise InputError(f"{folder} is a folder of runs: name one, such as {runs[-1].parent}")
     raise InputError(f"{folder} holds no run and no records")
+
+
+def _refuse_other_scales(given: Foreign, exported: Mapping[str, Any]) -> None:
+    layout = RecordLayout(**exported["record"])
+    rate_hz = layout.rate_hz if exported["keep"] == "raw" else 1 / layout.step_s
+    if not math.isclose(given.rate_hz or rate_hz, rate_hz):
+        raise InputError(f"labctl exported these records at {rate_hz:g} Hz; leave out --rate-hz")
+    if given.volts_per_count is not None:
+        raise InputError("labctl's exports have their own scaling; leave out --volts-per-count")
 
 
 def _analysis_settings(dotted: Mapping[str, Any], exported: Mapping[str, Any]) -> AnalysisSettings:
@@ -162,7 +159,7 @@ def _protocol(
 
 
 def _layout(
-    records: Records,
+    first: RecordedShot,
     given: Foreign,
     exported: Mapping[str, Any],
     analysis: AnalysisSettings,
@@ -174,24 +171,31 @@ def _layout(
         layout = RecordLayout(**exported["record"])
         if given.start_ms is not None:
             layout = replace(layout, prelude_s=given.start_ms * 1e-3)
-        return layout, layout.samples_per_step if exported["keep"] == "raw" else 1
-    start_s, factor = (given.start_ms or 0) * 1e-3, analysis.samples_per_step(records.rate_hz)
+        factor = layout.samples_per_step if exported["keep"] == "raw" else 1
+        _check_length(first, factor, layout.prelude_s + protocol.duration_s)
+        return layout, factor
+    start_s, factor = (given.start_ms or 0) * 1e-3, analysis.samples_per_step(first.rate_hz)
+    _check_length(first, factor, start_s + protocol.duration_s)  # before any array is that long
     wanted_s = start_s + protocol.duration_s + TAIL_PERIODS / calibration.f0_hz
-    samples = math.ceil(wanted_s * records.rate_hz / factor) * factor
-    return RecordLayout(records.rate_hz, samples, start_s, factor), factor
+    samples = math.ceil(wanted_s * first.rate_hz / factor) * factor
+    return RecordLayout(first.rate_hz, samples, start_s, factor), factor
+
+
+def _check_length(shot: RecordedShot, factor: int, needed_s: float) -> None:
+    steps = shot.data.shape[1] // factor
+    if steps < 2 or (steps + 2) * factor / shot.rate_hz < needed_s:
+        raise InputError(
+            f"{shot.label} lasts {shot.duration_s * 1e3:.6g} ms, but the protocol ends at "
+            f"{needed_s * 1e3:.6g} ms. Check its parameters, --start-ms and the sample rate"
+        )
 
 
 def _steps(
     shot: RecordedShot, layout: RecordLayout, factor: int, protocol: protocols.Protocol
 ) -> Floats:
     """Step means in volts or nm, cut or continued to the length of the layout."""
+    _check_length(shot, factor, layout.prelude_s + protocol.duration_s)
     steps = min(shot.data.shape[1] // factor, layout.steps)
-    needed_s = layout.prelude_s + protocol.duration_s
-    if (steps + 2) * layout.step_s < needed_s or steps < 2:
-        raise InputError(
-            f"{shot.label} lasts {shot.data.shape[1] / shot.rate_hz * 1e3:.6g} ms, but the "
-            f"protocol ends at {needed_s * 1e3:.6g} ms. Check its parameters and the sample rate"
-        )
     data = np.ascontiguousarray(shot.data[:, : steps * factor])
     if data.dtype == np.int16:
         means = to_volts(decimate(data, factor), shot.scaling)
@@ -205,19 +209,3 @@ def _signals(steps: Floats, calibration: Calibration, drift: Drift, zero_nm: flo
         return Signals((steps[0] - zero_nm) / calibration.sigma0_nm, None)
     shift_rad = zero_nm / calibration.sigma0_nm * calibration.rad_per_sigma0
     return to_signals(steps, calibration, drift.zero_rad + shift_rad)
-
-
-def _mean_offset(x: Floats, protocol: protocols.Protocol, t_s: Floats) -> float:
-    """Over time a lever sits at its well's centre, so what is left is an error in the zero."""
-    x0, x1, _ = protocol.at(t_s)
-    return float(np.mean(x - np.sign(x - x0) * x1))
-
-
-def _warn_of_offset(offset: float, given: Foreign, calibration: Calibration) -> None:
-    if abs(offset) > _SUSPECT_OFFSET:
-        _log.warning(
-            "Warning: x lies %.2f sigma0 off the wells on average, so the protocol or the zero "
-            "does not fit these records. If it is the zero, try --zero-nm=%.2f",
-            offset,
-            given.zero_nm + offset * calibration.sigma0_nm,
-        )
