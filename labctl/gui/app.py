@@ -5,8 +5,8 @@ import os
 import sys
 import traceback
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import TracebackType
 from typing import Any
@@ -18,7 +18,8 @@ import protocols
 from labctl import signals
 from labctl.errors import InputError, RunError, translated_errors
 from labctl.gui import style
-from labctl.gui.engine.jobs import RigChoice, adopt_calibration
+from labctl.gui.engine.choice import RigChoice, merged
+from labctl.gui.engine.jobs import adopt_calibration
 from labctl.gui.preferences import Preferences, read_preferences, write_preferences
 from labctl.gui.protocol_panel import DEFAULT_PROTOCOL
 from labctl.gui.session import Session
@@ -116,7 +117,7 @@ def _apply(request: Request, preferences: Preferences) -> RigChoice:
             preferences.protocol, preferences.parameters = DEFAULT_PROTOCOL, {}
         if parameters:
             _check_parameters(preferences.protocol, parameters)
-    preferences.parameters = _merged(preferences.parameters, parameters)
+    preferences.parameters = merged(preferences.parameters, parameters)
     if request.shots is not None:
         if not 1 <= request.shots <= MAX_SHOTS:
             raise InputError(f"shots must be from 1 to {MAX_SHOTS:,}, not {request.shots}")
@@ -125,22 +126,13 @@ def _apply(request: Request, preferences: Preferences) -> RigChoice:
     file = None if request.rig == "simulated" else request.rig
     if file is not None and file not in preset_names():
         file = str(Path(file).absolute())
-    choice = RigChoice(file, dotted, None if request.seed is None else checked_seed(request.seed))
-    remembered = preferences.run_settings.get(file or "simulated", {})
-    with suppress(InputError):  # if it is the command line that is bad, the session says so
-        (fuller := replace(choice, settings=_merged(remembered, dotted))).load()
-        return fuller
-    return choice
+    seed = None if request.seed is None else checked_seed(request.seed)
+    return preferences.recall_rig(RigChoice.read(file, dotted, seed))
 
 
 def _check_parameters(source: str, parameters: Mapping[str, Any]) -> None:
     with translated_errors():
         protocols.validate(protocols.load(source).Parameters, parameters)
-
-
-def _merged(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
-    given = {key.casefold() for key in later}
-    return {k: v for k, v in earlier.items() if k.casefold() not in given} | dict(later)
 
 
 @contextmanager

@@ -12,6 +12,7 @@ import protocols
 from labctl.errors import InputError
 from labctl.gui import dialogs
 from labctl.gui.engine.bulletin import sentence
+from labctl.gui.engine.choice import digest
 from labctl.gui.engine.jobs import plan_job
 from labctl.gui.forms import Form, NumberEdit, as_text
 from labctl.gui.session import Session
@@ -23,7 +24,7 @@ from labctl.wording import format_duration
 
 DEFAULT_PROTOCOL = "repeated-erasure"
 _TYPING_MS = 120
-_COMPENSATE = "loop.compensate_delay"
+COMPENSATE = "loop.compensate_delay"
 
 
 class ProtocolPanel(QWidget):
@@ -37,6 +38,8 @@ class ProtocolPanel(QWidget):
         self.source = DEFAULT_PROTOCOL
         self.recipe: protocols.Recipe | None = None
         self.form: Form | None = None
+        self.shown: str | None = None
+        """The digest of the protocol in the preview."""
         self.refused = False
         self._unplaced: Mapping[str, Any] = {}
         self._typing = QTimer(self)
@@ -92,11 +95,12 @@ class ProtocolPanel(QWidget):
         return "decimated" if self._session.config.simulated else "raw"
 
     def job(self) -> Job:
-        choice, keep = self._session.choice, get_args(Keep)[self.keep.currentIndex()]
-        settings = {**self.parameters, **choice.settings}
+        """What is set in this panel. The rig and its settings are added when the run is taken."""
+        session, keep = self._session, get_args(Keep)[self.keep.currentIndex()]
+        settings = self.parameters | {COMPENSATE: session.config.loop.compensate_delay}
         if keep == self._usual_keep:
             keep = None  # so that a queue rehearsed in simulation keeps raw records on hardware
-        return Job(self.source, self.shots.value(), settings, choice.file, choice.seed, keep=keep)
+        return Job(self.source, self.shots.value(), settings, seed=session.choice.seed, keep=keep)
 
     def ask_file(self) -> None:
         kinds = "Protocols and tables (*.toml *.csv *.tsv *.txt *.dat);;All files (*)"
@@ -108,7 +112,7 @@ class ProtocolPanel(QWidget):
             self.choice.addItem(Path(source).name, source)
         self.choice.setCurrentIndex(self.choice.findData(source))
         set_tip(self.choice, source)
-        self.recipe = None
+        self.recipe = self.shown = None
         if self.form:
             self.form.hide()
             self.form.deleteLater()
@@ -118,20 +122,25 @@ class ProtocolPanel(QWidget):
         self.needs.say("Reading…")
         self._session.errands.send("plan", lambda: protocols.load(source), self._fill, self._refuse)
 
+    def reread(self) -> None:
+        shown = self.shown
+        self.open(self.source, self.parameters)
+        self.shown = shown  # the old preview stays until the new one is ready
+
     def show_rig(self, new: bool = True) -> None:
         """After a change of the rig's settings or, if `new`, of the rig itself."""
         config, settings = self._session.config, self._session.choice.settings
         if new:
             self.keep.setCurrentText(self._usual_keep)
         self.compensate.setChecked(config.loop.compensate_delay)
-        others = [f"{k}={as_text(v)}" for k, v in settings.items() if k.casefold() != _COMPENSATE]
+        others = [f"{k}={as_text(v)}" for k, v in settings.items() if k.casefold() != COMPENSATE]
         self.changed.say(f"With {', '.join(others)}" if others else "")
         self.check()
 
     def check(self) -> None:
         self._typing.stop()
         if self.form:
-            job, session = self.job(), self._session
+            job, session = self._session.choice.place(self.job()), self._session
             known, folder = session.bulletin.calibration, session.worker.runs_folder
             session.errands.send(
                 "plan", lambda: plan_job(job, known, folder), self._accept, self._refuse
@@ -157,16 +166,20 @@ class ProtocolPanel(QWidget):
 
     def _compensate(self, on: bool) -> None:
         choice = self._session.choice
-        settings = {k: v for k, v in choice.settings.items() if k.casefold() != _COMPENSATE}
+        settings = {k: v for k, v in choice.settings.items() if k.casefold() != COMPENSATE}
         try:
-            self._session.choose(replace(choice, settings=settings | {_COMPENSATE: on}))
-        except InputError as error:  # the rig file has been spoiled since it was read
-            self._session.refuse(str(error))
+            self._session.choose(replace(choice, settings=settings | {COMPENSATE: on}))
+        except InputError as error:  # the rig file has been edited since it was read
+            self._session.refuse_for(error)
         self.show_rig(new=False)
 
     def _accept(self, plan: Plan) -> None:
-        assert self.form
-        self.refused = False
+        assert self.form and self.recipe
+        if plan.recipe.source != self.recipe.source:
+            self._session.bulletin.log(f"Read {self.source} again, since it has changed.")
+            self.reread()
+            return
+        self.refused, self.shown = False, digest(plan.recipe)
         self.form.complain("")
         set_tone(self.shots, "")
         self.problem.say("\n".join(plan.warnings), "warning")

@@ -3,7 +3,9 @@
 from functools import lru_cache
 from pathlib import Path
 
-from labctl.gui.engine.jobs import KnownCalibration, RigChoice
+from labctl.errors import InputError
+from labctl.gui.engine.choice import FileChangedError, RigChoice
+from labctl.gui.engine.jobs import KnownCalibration
 from labctl.gui.engine.warm_up import CompilerWatch
 from labctl.gui.engine.worker import Activity, Worker
 from labctl.gui.errands import Errands
@@ -41,8 +43,22 @@ class Session:
     def refuse(self, message: str) -> None:
         self.bulletin.announce("warning", message)
 
+    def refuse_for(self, error: InputError) -> None:
+        """The window tells of a changed file itself, once it has read it again."""
+        if isinstance(error, FileChangedError):
+            self.bulletin.changed_file = str(error)
+        else:
+            self.refuse(str(error))
+
+    def require_free(self) -> bool:
+        """A dialog may be answered long after it was opened."""
+        if busy := self.busy:
+            self.refuse("the rig is busy: stop it first")
+        return not busy
+
     def make_safe(self) -> None:
-        self.worker.make_safe(self.choice)
+        """Of the rig on show, whatever has become of its file."""
+        self.worker.make_safe(self.config)
 
     def close(self) -> None:
         """Returns once the rig is safe and released."""

@@ -8,15 +8,15 @@ from PyQt6.QtWidgets import QDialog, QTabWidget, QWidget
 
 from labctl.errors import InputError
 from labctl.gui.engine.bulletin import sentence
-from labctl.gui.engine.jobs import RigChoice
+from labctl.gui.engine.choice import RigChoice
 from labctl.gui.forms import Form
 from labctl.gui.widgets import STRETCH, Text, button, column, holding, row, scrolling
-from labctl.rig.config import SETTABLE_SECTIONS, load_rig
+from labctl.rig.config import SETTABLE_SECTIONS
 
 
 class SettingsDialog(QDialog):
     def __init__(self, parent: QWidget, choice: RigChoice, then: Callable[[RigChoice], object]):
-        in_file = load_rig(choice.file)
+        in_file = choice.in_file
         super().__init__(parent)
         self._choice = choice
         self.setWindowTitle("Rig settings")

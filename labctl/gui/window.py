@@ -1,7 +1,6 @@
 """The window: lays out the parts, and brings them up to date from the worker's bulletin."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,17 +11,16 @@ from PyQt6.QtWidgets import QMainWindow, QMenu, QPlainTextEdit, QSplitter, QTabW
 from labctl.errors import InputError
 from labctl.gui import dialogs
 from labctl.gui.engine.bulletin import LOG_LINES, Frame, Notice, sentence
-from labctl.gui.engine.jobs import RigChoice
 from labctl.gui.engine.stored import load_frame
 from labctl.gui.engine.worker import Activity
 from labctl.gui.exporting import ExportMenu
 from labctl.gui.preferences import Preferences
 from labctl.gui.protocol_panel import ProtocolPanel
+from labctl.gui.rig_chooser import RigChooser
 from labctl.gui.rig_panel import RigPanel
 from labctl.gui.run_bar import Banner, RunBar
 from labctl.gui.scan_dialog import ScanDialog
 from labctl.gui.session import Session
-from labctl.gui.settings_dialog import SettingsDialog
 from labctl.gui.tabs.alignment import AlignmentTab
 from labctl.gui.tabs.calibration import CalibrationTab
 from labctl.gui.tabs.preview import PreviewTab
@@ -56,7 +54,7 @@ class Window(QMainWindow):
         self._timer = QTimer(self)
         self._timer.timeout.connect(self.tick)
         self._timer.start(TICK_MS)
-        session.worker.connect(session.choice)
+        session.worker.connect(session.config)
 
     def _lay_out(self) -> None:
         session = self.session
@@ -73,6 +71,7 @@ class Window(QMainWindow):
         for name in ("preview", "results", "queue", "alignment", "calibration", "log"):
             self.tabs.addTab(getattr(self, name), name.capitalize())
 
+        self.chooser = RigChooser(self, session, self.preferences, self.protocol.show_rig)
         self.protocol.planned.connect(self.preview.show_plan)
         self.protocol.edited.connect(self._show_preview)
         self.calibration.changed.connect(self.protocol.check)
@@ -122,11 +121,11 @@ class Window(QMainWindow):
         file.addSeparator()
         add(file, "&Quit", self.close).setShortcut("Ctrl+Q")
 
-        add(rig, "&Settings…", self._ask_settings, True)
+        add(rig, "&Settings…", self.chooser.ask_settings, True)
         rig.addSeparator()
-        add(rig, "Open a rig &file…", self._ask_rig, True)
+        add(rig, "Open a rig &file…", self.chooser.ask_file, True)
         for name in preset_names():
-            add(rig, f"Preset: {name}", partial(self._open_rig, name), True)
+            add(rig, f"Preset: {name}", partial(self.chooser.open, name), True)
 
         self.options = {key: add(view, text, self._show_options) for key, text in _OPTIONS.items()}
         view.addSeparator()
@@ -161,12 +160,7 @@ class Window(QMainWindow):
         if not self.protocol.refused:
             preferences.protocol = self.protocol.source
             preferences.parameters = self.protocol.parameters
-        choice = self.session.choice
-        preferences.run_settings[choice.file or "simulated"] = {
-            key: value
-            for key, value in choice.settings.items()
-            if key.casefold().partition(".")[0] in RUN_SECTIONS
-        }
+        preferences.remember_rig(self.session.choice)
 
     def tick(self) -> None:
         session = self.session
@@ -175,6 +169,8 @@ class Window(QMainWindow):
             self._leave()
             return
         session.errands.deliver()
+        if session.bulletin.changed_file and not session.busy:
+            self._reread()
         self._explain_wait()
         for part in (self.results, self.queue, self.alignment, self.calibration, self.banner):
             part.refresh()
@@ -200,6 +196,21 @@ class Window(QMainWindow):
         else:
             self.close()
 
+    def _reread(self) -> None:
+        bulletin = self.session.bulletin
+        change, bulletin.changed_file = bulletin.changed_file, ""
+        try:
+            self.chooser.reread()
+        except InputError as error:
+            advice = f"Mend it, or choose a rig in the Rig menu: {error}"
+        else:
+            advice = "The window now shows it as it is: check it, and try again."
+        self.session.refuse(f"{change}, so it was not used. {advice}")
+        self.protocol.reread()
+        self.queue.check()
+        if self.results.frame is None:
+            self._turn_to(self.preview)
+
     def _explain_wait(self) -> None:
         bulletin, busy_s = self.session.bulletin, self.session.compiler.busy_s
         connecting = self.session.worker.activities[:1] == [Activity.CONNECT]
@@ -209,33 +220,28 @@ class Window(QMainWindow):
             bulletin.notice = None
 
     def start(self) -> None:
-        self._begin(lambda: self.session.worker.run(self.protocol.job()))
+        session, panel = self.session, self.protocol
+        self._begin(lambda: session.worker.run(panel.job(), session.choice, panel.shown))
 
     def run_queue(self) -> None:
-        self._begin(lambda: self.session.worker.run_queue(self.session.choice))
+        self._begin(lambda: self.session.worker.run_queue(lambda: self.session.choice))
 
     def resume_run(self, directory: Path) -> None:
         self._begin(lambda: self.session.worker.resume_run(directory, self.session.choice))
 
     def _begin(self, work: Callable[[], None]) -> None:
-        if self._free():
+        if self.session.require_free():
             if self.session.bulletin.notice is not _COMPILING:
                 self.session.bulletin.notice = None
             self.session.errands.forget("run")
             work()
             self._turn_to(self.results)
 
-    def _free(self) -> bool:
-        """A dialog may be answered long after it was opened."""
-        if busy := self.session.busy:
-            self.session.refuse("the rig is busy: stop it first")
-        return not busy
-
     def open_run(self, directory: Path) -> None:
         self.session.errands.send("run", lambda: load_frame(directory), self._show_stored)
 
     def _show_stored(self, frame: Frame) -> None:
-        if self._free():
+        if self.session.require_free():
             bulletin, results = self.session.bulletin, frame.results
             bulletin.frame, bulletin.notice = frame, None
             bulletin.log(f"Opened {results.directory}")
@@ -252,32 +258,6 @@ class Window(QMainWindow):
         else:
             self.results.overlay(directory)
             self._turn_to(self.results)
-
-    def choose_rig(self, choice: RigChoice) -> None:
-        session = self.session
-        other = choice.file != session.choice.file
-        try:
-            if self._free():
-                session.choose(choice)
-                session.worker.connect(choice)
-        except InputError as error:
-            session.refuse(str(error))
-        else:
-            self.protocol.show_rig(new=other)
-            self.queue.check()
-
-    def _open_rig(self, source: str | Path) -> None:
-        file = None if source == "simulated" else str(source)
-        self.choose_rig(replace(self.session.choice, file=file, settings={}))
-
-    def _ask_rig(self) -> None:
-        dialogs.ask_file(self, "Open a rig file", "Rig files (*.toml)", self._open_rig)
-
-    def _ask_settings(self) -> None:
-        try:
-            dialogs.present(SettingsDialog(self, self.session.choice, self.choose_rig))
-        except InputError as error:
-            self.session.refuse(str(error))
 
     def _ask_scan(self) -> None:
         form, simulated = self.protocol.form, self.session.config.simulated

@@ -85,6 +85,8 @@ class Bulletin:
     look: Look | None = None
     calibration: KnownCalibration | None = None
     notice: Notice | None = None
+    changed_file: str = ""
+    """Why something was refused, until the window has read its files again."""
     unread: deque[str] = field(default_factory=lambda: deque(maxlen=LOG_LINES))
 
     def update_gauges(self, **changes: Any) -> None:

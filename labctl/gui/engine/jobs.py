@@ -1,33 +1,22 @@
-"""Which rig the window is for, and how a job is planned on it."""
+"""How a job is planned on the window's rig."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from labctl.calibration.procedure import Measurement
 from labctl.calibration.record import Calibration
 from labctl.errors import InputError
+from labctl.gui.engine.choice import FileChangedError, RigChoice, digest
 from labctl.paths import new_directory
 from labctl.rig.config import RUN_SECTIONS, RigConfig, load_rig, split_settings
-from labctl.runs.plan import Job, PathLike, Plan, given_calibration, make_plan
+from labctl.runs.plan import Job, PathLike, Plan, given_calibration, load_recipe, make_plan
 from labctl.runs.queue import check_queue
 from labctl.runs.resumption import Resumption, plan_resumption
 from labctl.storage import StoredRun
+from protocols import Recipe
 
 _NO_BEARING_ON_CALIBRATION = {"name", "faults", "limits", "interlocks", *RUN_SECTIONS}
-
-
-@dataclass(frozen=True)
-class RigChoice:
-    """A rig file or preset (None is the simulated rig), and the dotted keys set on top."""
-
-    file: str | None = None
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    seed: int | None = None
-
-    def load(self) -> RigConfig:
-        return load_rig(self.file, self.settings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +29,15 @@ class KnownCalibration:
 
     def fits(self, config: RigConfig) -> bool:
         return alike(config, self.config, but=_NO_BEARING_ON_CALIBRATION)
+
+
+@dataclass(frozen=True)
+class Checked:
+    """What a queued run needs, and the digest of the protocol for which that was worked out."""
+
+    rig_time_s: float
+    disk_bytes: int
+    digest: str
 
 
 def alike(one: RigConfig, other: RigConfig, but: set[str]) -> bool:
@@ -61,10 +59,29 @@ def plan_job(job: Job, known: KnownCalibration | None, runs_folder: Path) -> Pla
     return make_plan(_placed(job, runs_folder))
 
 
-def check_jobs(jobs: Sequence[Job], runs_folder: Path) -> list[tuple[float, int]]:
-    """The rig time in seconds and the disk in bytes that each run needs, or an InputError."""
+def plan_as_shown(
+    job: Job, choice: RigChoice, shown: str | None, known: KnownCalibration | None, folder: Path
+) -> Plan:
+    """Refuses files that are not as the window read them. `shown` is the protocol's digest."""
+
+    def check(recipe: Recipe) -> None:
+        choice.check()
+        if shown not in (None, digest(recipe)):
+            raise FileChangedError(job.protocol)
+
+    try:
+        plan = plan_job(job, known, folder)
+    except InputError:
+        check(load_recipe(job.protocol))  # the change is the likelier cause
+        raise
+    check(plan.recipe)
+    return plan
+
+
+def check_jobs(jobs: Sequence[Job], runs_folder: Path) -> list[Checked]:
+    """Raises InputError if any run is bad."""
     plans = check_queue([_placed(job, runs_folder / str(n)) for n, job in enumerate(jobs)])
-    return [(plan.rig_time_s, plan.disk_bytes) for plan in plans]
+    return [Checked(plan.rig_time_s, plan.disk_bytes, digest(plan.recipe)) for plan in plans]
 
 
 def plan_resuming(directory: Path, choice: RigChoice) -> Resumption:

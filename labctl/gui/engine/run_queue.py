@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from labctl.errors import InputError
+from labctl.gui.engine.choice import RigChoice
+from labctl.gui.engine.jobs import Checked
 from labctl.runs.plan import Job
 from labctl.runs.queue import MAX_RUNS
 from labctl.sequencer import State
@@ -17,9 +19,12 @@ from labctl.sequencer import State
 class Entry:
     number: int
     job: Job
+    """With its own settings only."""
     state: State = State.IDLE
     outcome: str = ""
     directory: Path | None = None
+    taken: Job | None = None
+    """With the window's rig and settings, as they were when it was taken."""
 
     @property
     def waiting(self) -> bool:
@@ -31,6 +36,8 @@ class RunQueue:
 
     def __init__(self) -> None:
         self.entries: tuple[Entry, ...] = ()
+        self.checked: dict[int, Checked] = {}
+        """By entry's number, what the window last showed of it."""
         self._numbers = itertools.count(1)
         self._lock = threading.Lock()
 
@@ -57,12 +64,12 @@ class RunQueue:
             entries.insert(max(index + by, 0), entries.pop(index))
             self.entries = tuple(entries)
 
-    def take(self) -> Entry | None:
+    def take(self, choice: RigChoice) -> Entry | None:
         """The first run that waits, now marked as running."""
         with self._lock:
             entry = next((entry for entry in self.entries if entry.waiting), None)
             if entry:
-                self._change(entry.number, state=State.RUNNING)
+                self._change(entry.number, state=State.RUNNING, taken=choice.place(entry.job))
             return entry
 
     def finish(self, number: int, state: State, outcome: str, directory: Path | None) -> None:

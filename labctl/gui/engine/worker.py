@@ -17,12 +17,14 @@ from labctl.calibration.procedure import calibrate_rig
 from labctl.calibration.record import Calibration
 from labctl.errors import InputError, RunError, translated_errors
 from labctl.gui.engine.bulletin import Bulletin, Frame, Look, Status, sentence
+from labctl.gui.engine.choice import FileChangedError, RigChoice
 from labctl.gui.engine.feed import Feed
 from labctl.gui.engine.holder import Holder
-from labctl.gui.engine.jobs import KnownCalibration, RigChoice, plan_job, plan_resuming
+from labctl.gui.engine.jobs import KnownCalibration, plan_as_shown, plan_resuming
 from labctl.gui.engine.run_queue import RunQueue
 from labctl.gui.engine.warm_up import warm_up
 from labctl.rig.assembly import Rig
+from labctl.rig.config import RigConfig
 from labctl.runs.plan import Job
 from labctl.sequencer import Control, Sequencer, State, StopRequested
 from labctl.wording import format_estimate
@@ -90,13 +92,17 @@ class Worker:
     def finished(self) -> bool:
         return not self._thread.is_alive()
 
-    def connect(self, choice: RigChoice) -> None:
-        self._submit(Activity.CONNECT, lambda control: self._connect(choice))
+    def connect(self, config: RigConfig) -> None:
+        self._submit(Activity.CONNECT, lambda control: self._connect(config))
 
-    def run(self, job: Job) -> None:
-        self._submit(Activity.RUN, lambda control: self._run(job, control))
+    def disconnect(self) -> None:
+        self._submit(Activity.CONNECT, lambda control: self._disconnect())
 
-    def run_queue(self, choice: RigChoice) -> None:
+    def run(self, job: Job, choice: RigChoice, shown: str | None) -> None:
+        """`shown` is the digest of the protocol as the window shows it."""
+        self._submit(Activity.RUN, lambda control: self._run(job, choice, shown, control))
+
+    def run_queue(self, choice: Callable[[], RigChoice]) -> None:
         self._submit(Activity.RUN, lambda control: self._run_queue(choice, control))
 
     def resume_run(self, directory: Path, choice: RigChoice) -> None:
@@ -116,10 +122,10 @@ class Worker:
         for task in self._tasks.copy():
             task.control.stop()
 
-    def make_safe(self, choice: RigChoice) -> None:
+    def make_safe(self, config: RigConfig) -> None:
         self.stop()
         if self.activities[-1:] != [Activity.MAKE_SAFE]:
-            self._submit(Activity.MAKE_SAFE, lambda control: self._make_safe(choice))
+            self._submit(Activity.MAKE_SAFE, lambda control: self._make_safe(config))
 
     def quit(self) -> None:
         """Stop, make the rig safe, release it and end the thread. A signal handler may call it."""
@@ -172,6 +178,10 @@ class Worker:
                 self._holder.make_safe()
                 self._enter(State.IDLE if task.activity is Activity.ALIGN else State.STOPPED)
                 self._report_stop()
+            except FileChangedError as error:
+                self._enter(State.SECURING)
+                self._holder.make_safe()
+                self.bulletin.changed_file, self.bulletin.status = str(error), Status()
         except BaseException as error:
             self._fail(error)
         self._sequencer = None
@@ -224,19 +234,22 @@ class Worker:
     def _enter(self, state: State) -> None:
         self.bulletin.status = replace(self.bulletin.status, state=state, left_s=None)
 
-    def _connect(self, choice: RigChoice) -> None:
+    def _connect(self, config: RigConfig) -> None:
         self.bulletin.status = Status(State.PREPARING, "connecting")
-        config = choice.load()
         warm_up(self._holder.open(config))
         self.bulletin.log(
             f"Connected to the {'simulated' if config.simulated else 'real'} rig {config.name!r}."
         )
         self.bulletin.status = Status()
 
-    def _make_safe(self, choice: RigChoice) -> None:
+    def _disconnect(self) -> None:
+        self._holder.close()
+        self._holder.released(safe=False)
+
+    def _make_safe(self, config: RigConfig) -> None:
         before = self.bulletin.status
         self._enter(State.SECURING)
-        rig = self._holder.reach(choice.load())
+        rig = self._holder.reach(config)
         self._holder.make_safe()
         if rig.bias is None:
             self.bulletin.announce("warning", _BY_HAND)
@@ -248,17 +261,18 @@ class Worker:
         self.bulletin.status = Status(State.PREPARING, "raising the bias")
         self._holder.energise(rig, control.check)
 
-    def _run(self, job: Job, control: Control) -> None:
+    def _run(self, job: Job, choice: RigChoice, shown: str | None, control: Control) -> None:
         self._sequencer = None
         self.bulletin.status = Status(State.PREPARING)
         control.check()
-        plan = plan_job(job, self.bulletin.calibration, self.runs_folder)
+        job = choice.place(job)
+        plan = plan_as_shown(job, choice, shown, self.bulletin.calibration, self.runs_folder)
         if plan.calibration is None:
             rig = self._holder.open(plan.config, job.seed)
             self._energise(rig, control)
             with rig.bench.before_the_run():
                 job = replace(job, calibration=self._calibrate(rig, control))
-            plan = plan_job(job, None, self.runs_folder)
+            plan = plan_as_shown(job, choice, shown, None, self.runs_folder)
         # With a seed this starts the world again, so the run is the same whatever came before it.
         rig = self._holder.open(plan.config, job.seed)
         self._energise(rig, control)
@@ -269,7 +283,7 @@ class Worker:
 
     def _resume(self, directory: Path, choice: RigChoice, control: Control) -> None:
         self.bulletin.status = Status(State.PREPARING)
-        resumption = plan_resuming(directory, choice)
+        config, resumption = choice.load(), plan_resuming(directory, choice)
         control.check()
         # The sequencer opens the rig as the run had it, and a simulated one with fresh noise.
         self._holder.close()
@@ -284,7 +298,7 @@ class Worker:
             self._holder.released(safe=bool(sequencer.rig) and not sequencer.left_unsafe)
             if results := sequencer.results:
                 self.queue.resumed(resumption.run.directory, sequencer.state, _outcome(results))
-        self._holder.open(choice.load())
+        self._holder.open(config)
         self._conclude(sequencer)
 
     def _conclude(self, sequencer: Sequencer) -> None:
@@ -297,13 +311,13 @@ class Worker:
         self.bulletin.log(f"Complete: {_outcome(sequencer.results)}")
         self.bulletin.status = Status(State.COMPLETE, f"{sequencer.results.shots} shots", 1.0)
 
-    def _run_queue(self, choice: RigChoice, control: Control) -> None:
-        while entry := self.queue.take():
-            state = State.FAILED
+    def _run_queue(self, choice: Callable[[], RigChoice], control: Control) -> None:
+        while entry := self.queue.take(now := choice()):
+            state, checked = State.FAILED, self.queue.checked.get(entry.number)
             try:
-                self._run(replace(entry.job, rig=choice.file), control)
+                self._run(entry.job, now, checked.digest if checked else None, control)
                 state = State.COMPLETE
-            except StopRequested:
+            except (StopRequested, FileChangedError):
                 state = State.STOPPED if self._results else State.IDLE
                 raise
             finally:

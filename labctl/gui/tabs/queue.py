@@ -1,7 +1,6 @@
 """The queue: runs that are taken one after another, in the file format of `labctl queue`."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from pathlib import Path
 
 from PyQt6.QtGui import QColor
@@ -10,12 +9,14 @@ from PyQt6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 from labctl.errors import InputError
 from labctl.gui import dialogs, style
 from labctl.gui.engine.bulletin import sentence
-from labctl.gui.engine.jobs import check_jobs
+from labctl.gui.engine.jobs import Checked, check_jobs
 from labctl.gui.engine.run_queue import Entry
 from labctl.gui.forms import as_text
+from labctl.gui.protocol_panel import COMPENSATE
 from labctl.gui.session import Session
 from labctl.gui.widgets import STRETCH, Text, button, column, row
-from labctl.runs.plan import Job
+from labctl.rig.config import preset_names
+from labctl.runs.plan import Job, PathLike
 from labctl.runs.queue import read_queue, write_queue
 from labctl.sequencer import State
 from labctl.storage.space import format_bytes
@@ -37,7 +38,8 @@ class QueueTab(QWidget):
         self._session, self._queue = session, session.worker.queue
         self._entries: tuple[Entry, ...] = ()
         self._checked = False
-        self._needs: dict[int, tuple[float, int]] = {}
+        self._needs: dict[int, Checked] = {}
+        self._choice = session.choice
         self._show_run = show_run
         self.table = QTreeWidget()
         self.table.setRootIsDecorated(False)
@@ -87,7 +89,12 @@ class QueueTab(QWidget):
         )
 
     def refresh(self) -> None:
-        if (entries := self._queue.entries) is not self._entries:
+        entries = self._queue.entries
+        if self._choice is not self._session.choice:
+            self._choice = self._session.choice
+            self._fill(entries)
+            self.check()
+        elif entries is not self._entries:
             self._fill(entries)
             self._sum_up()
         selected, stored = len(self.table.selectedItems()), len(self._directories())
@@ -105,8 +112,9 @@ class QueueTab(QWidget):
         waiting = [entry for entry in self._entries if entry.waiting]
         jobs = self._jobs(waiting)
 
-        def accept(needs: list[tuple[float, int]]) -> None:
+        def accept(needs: list[Checked]) -> None:
             self._needs = {entry.number: each for entry, each in zip(waiting, needs, strict=True)}
+            self._queue.checked = self._needs
             self._sum_up()
 
         self._checked = False
@@ -127,18 +135,18 @@ class QueueTab(QWidget):
         self._session.errands.forget("queue")
         self._checked = bool(numbers)
         if numbers:
-            rig_time = format_duration(sum(self._needs[number][0] for number in numbers))
-            disk = format_bytes(sum(self._needs[number][1] for number in numbers))
+            rig_time = format_duration(sum(self._needs[number].rig_time_s for number in numbers))
+            disk = format_bytes(sum(self._needs[number].disk_bytes for number in numbers))
             self.summary.say(f"{len(numbers)} waiting: {rig_time} of rig time and {disk}.", "")
         else:
             self.summary.say("No run waits. Use Add to queue or Scan, on the left.", "muted")
 
     def _jobs(self, entries: Iterable[Entry]) -> list[Job]:
-        return [replace(entry.job, rig=self._session.choice.file) for entry in entries]
+        return [self._session.choice.place(entry.job) for entry in entries]
 
     def _add_from_file(self, jobs: list[Job]) -> None:
         self.add(jobs)
-        if jobs[0].rig != self._session.choice.file:
+        if _rig(jobs[0].rig) != _rig(self._session.choice.file):
             self._session.refuse(
                 f"This queue was written for the rig {jobs[0].rig or 'simulated'}. Here it will "
                 f"run on the window's rig, {self._session.config.name}."
@@ -149,8 +157,13 @@ class QueueTab(QWidget):
         self.table.clear()
         waiting = 0
         for entry in entries:
-            job, waiting = entry.job, waiting + entry.waiting
-            settings = ", ".join(f"{key}={as_text(value)}" for key, value in job.settings.items())
+            job = (
+                entry.taken if entry.taken and not entry.waiting else self._choice.place(entry.job)
+            )
+            waiting += entry.waiting
+            usual = (COMPENSATE, self._choice.in_file.loop.compensate_delay)
+            pairs = (pair for pair in job.settings.items() if pair != usual)
+            settings = ", ".join(f"{key}={as_text(value)}" for key, value in pairs)
             cells = [str(waiting) if entry.waiting else "", Path(job.protocol).name, settings]
             cells += [str(job.shots), "waiting" if entry.waiting else entry.state, entry.outcome]
             item = QTreeWidgetItem(self.table, cells)
@@ -175,3 +188,9 @@ class QueueTab(QWidget):
     def _show_selected(self) -> None:
         for directory in self._directories()[:1]:
             self._show_run(directory)
+
+
+def _rig(source: PathLike | None) -> str | Path:
+    """The same for every way of naming one rig."""
+    name = str(source or "simulated")
+    return name if name in preset_names() else Path(name).resolve()

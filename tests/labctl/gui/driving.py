@@ -3,6 +3,7 @@
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QPushButton
 
+from labctl.gui.settings_dialog import SettingsDialog
 from labctl.storage import StoredRun
 
 # The first test of a cold checkout waits for Numba.
@@ -58,6 +59,13 @@ class Operator:
 
     def set(self, key, text):
         self.type(self.window.protocol.form.editors[key], text)
+        self.settle()
+
+    def set_rig(self, key, text):
+        self.menu("Settings…")
+        dialog = self.dialog(SettingsDialog)
+        self.type(dialog.forms[key.partition(".")[0]].editors[key], text)
+        self.press(dialog.apply)
         self.settle()
 
     def run(self):
