@@ -1,6 +1,5 @@
 """The one thread that drives the rig: runs, the queue, calibration and alignment."""
 
-import logging
 import threading
 import time
 from collections import deque
@@ -15,25 +14,22 @@ from labctl.analysis.results import Results
 from labctl.calibration.alignment import look
 from labctl.calibration.procedure import calibrate_rig
 from labctl.calibration.record import Calibration
-from labctl.errors import InputError, RunError, translated_errors
-from labctl.gui.engine.bulletin import Bulletin, Frame, Look, Status, sentence
+from labctl.errors import translated_errors
+from labctl.gui.engine.bulletin import Bulletin, Frame, Look, Status
 from labctl.gui.engine.choice import FileChangedError, RigChoice
 from labctl.gui.engine.feed import Feed
 from labctl.gui.engine.holder import Holder
 from labctl.gui.engine.jobs import KnownCalibration, plan_as_shown, plan_resuming
+from labctl.gui.engine.outcomes import BY_HAND, describe_fault, describe_outcome, describe_stored
 from labctl.gui.engine.run_queue import RunQueue
 from labctl.gui.engine.warm_up import warm_up
 from labctl.rig.assembly import Rig
 from labctl.rig.config import RigConfig
 from labctl.runs.plan import Job
 from labctl.sequencer import Control, Sequencer, State, StopRequested
-from labctl.wording import format_estimate
 
 _READ_EVERY_S = 1.0
 _LOOK_EVERY_S = 0.2
-_BY_HAND = "The drive is off. Turn the bias down by hand."
-
-_log = logging.getLogger(__name__)
 
 
 class Activity(StrEnum):
@@ -191,33 +187,26 @@ class Worker:
         if results is None:
             self.bulletin.log("Stopped.")
         elif notice and notice.level == "fault":  # the reason for the stop must stay in view
-            self.bulletin.announce("fault", f"{notice.text} {_stored(results)}", results.directory)
+            text = f"{notice.text} {describe_stored(results)}"
+            self.bulletin.announce("fault", text, results.directory)
         else:
-            self.bulletin.announce("info", f"Stopped. {_stored(results)}", results.directory)
+            self.bulletin.announce(
+                "info", f"Stopped. {describe_stored(results)}", results.directory
+            )
 
     def _fail(self, error: BaseException) -> None:
         """The rig is closed as well, so that the next attempt starts from fresh connections."""
-        if isinstance(error, InputError | RunError | OSError):
-            # The sequencer's own advice on resuming is for the command line.
-            cause = error.__cause__ if isinstance(error.__cause__, RunError) else error
-            parts = [str(cause if self._results else error)]
-        else:
-            _log.error("Unexpected error", exc_info=error)
-            parts = [f"Unexpected error: {type(error).__name__}: {error}"]
         self._enter(State.SECURING)
         rig = self._holder.rig or (self._sequencer.rig if self._sequencer else None)
         if problem := self._release() or self._holder.left_unsafe:
-            parts = [*(part for part in parts if part not in problem), sentence(problem)]
+            of_rig = problem
         elif rig and rig.bias is None:
-            parts.append(_BY_HAND)
-        elif self.bulletin.gauges.safe:
-            parts.append("The rig was made safe")
+            of_rig = BY_HAND
+        else:
+            of_rig = "The rig was made safe" if self.bulletin.gauges.safe else ""
         results = self._results
-        unfinished = results if results and not results.complete else None
-        if unfinished:
-            parts.append(_stored(unfinished))
-        text = " ".join(f"{part.rstrip('.')}." for part in parts)
-        self.bulletin.announce("fault", text, unfinished.directory if unfinished else None)
+        unfinished = results.directory if results and not results.complete else None
+        self.bulletin.announce("fault", describe_fault(error, of_rig, results), unfinished)
         self._enter(State.FAILED)
 
     def _release(self) -> str:
@@ -252,7 +241,7 @@ class Worker:
         rig = self._holder.reach(config)
         self._holder.make_safe()
         if rig.bias is None:
-            self.bulletin.announce("warning", _BY_HAND)
+            self.bulletin.announce("warning", BY_HAND)
         else:
             self.bulletin.log("The rig is safe: the drive is zero and the bias is off.")
         self.bulletin.status = before
@@ -297,7 +286,9 @@ class Worker:
                 self._holder.record(resumption.config, sequencer.left_unsafe)
             self._holder.released(safe=bool(sequencer.rig) and not sequencer.left_unsafe)
             if results := sequencer.results:
-                self.queue.resumed(resumption.run.directory, sequencer.state, _outcome(results))
+                self.queue.resumed(
+                    resumption.run.directory, sequencer.state, describe_outcome(results)
+                )
         self._holder.open(config)
         self._conclude(sequencer)
 
@@ -308,7 +299,7 @@ class Worker:
         if frame is None or frame.results.directory != sequencer.results.directory:
             self.bulletin.frame = Frame(sequencer.results)  # it was complete before it was resumed
         self._holder.read()
-        self.bulletin.log(f"Complete: {_outcome(sequencer.results)}")
+        self.bulletin.log(f"Complete: {describe_outcome(sequencer.results)}")
         self.bulletin.status = Status(State.COMPLETE, f"{sequencer.results.shots} shots", 1.0)
 
     def _run_queue(self, choice: Callable[[], RigChoice], control: Control) -> None:
@@ -322,7 +313,7 @@ class Worker:
                 raise
             finally:
                 results = self._results
-                outcome = _outcome(results) if results else ""
+                outcome = describe_outcome(results) if results else ""
                 directory = results.directory if results else None
                 self.queue.finish(entry.number, state, outcome, directory)
         # A queue may end in the night, with nobody there to see to the bias.
@@ -373,15 +364,3 @@ class Worker:
             with suppress(Empty):
                 self._bell.get(timeout=max(0, started_s + _LOOK_EVERY_S - time.monotonic()))
             control.check()
-
-
-def _stored(results: Results) -> str:
-    return f"{results.shots} of {results.shots_requested} shots are stored."
-
-
-def _outcome(results: Results) -> str:
-    if not results.complete:
-        return f"{results.shots} of {results.shots_requested} shots"
-    success = format_estimate(results.success_rate[-1], results.success_rate_se[-1])
-    work = format_estimate(results.work_sat_kT, results.work_sat_kT_se)
-    return f"success {success}, work {work}{'' if work == 'none' else ' kT'}"
