@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QKeySequence, QShortcut
-from PyQt6.QtWidgets import QCheckBox, QFrame, QProgressBar, QSizePolicy, QWidget
+from PyQt6.QtCore import QEvent, QObject, Qt
+from PyQt6.QtGui import QKeySequence, QMouseEvent, QShortcut
+from PyQt6.QtWidgets import QApplication, QCheckBox, QFrame, QProgressBar, QSizePolicy, QWidget
 
 from labctl.gui.engine.bulletin import Notice
 from labctl.gui.engine.worker import Activity
@@ -69,7 +69,18 @@ class RunBar(QWidget):
         self.setLayout(layout)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
 
+    def eventFilter(self, popup: QObject | None, event: QEvent | None) -> bool:
+        """An open menu or list swallows the click that closes it, even one on Make safe."""
+        if isinstance(event, QMouseEvent) and event.type() is QEvent.Type.MouseButtonPress:
+            outside = isinstance(popup, QWidget) and not popup.rect().contains(event.pos())
+            place = self.safe.mapFromGlobal(event.globalPosition().toPoint())
+            if outside and self.safe.rect().contains(place):
+                self._session.make_safe()
+        return False
+
     def refresh(self, startable: bool) -> None:
+        if popup := QApplication.activePopupWidget():
+            popup.installEventFilter(self)
         session = self._session
         status, activities = session.bulletin.status, session.worker.activities
         simulated, pausing = session.config.simulated, session.worker.pausing

@@ -50,6 +50,19 @@ def test_f12_in_a_menu(launch):
     menu.close()
 
 
+def test_one_click_is_enough_while_a_menu_is_open(launch):
+    operator = launch(LIVE)
+    bar, safe = operator.window.menuBar(), operator.window.bar.safe
+    bar.setActiveAction(bar.actions()[0])
+    operator.until(QApplication.activePopupWidget)
+    operator.window.tick()
+    menu = QApplication.activePopupWidget()  # it has the mouse, wherever that is
+    place = menu.mapFromGlobal(safe.mapToGlobal(safe.rect().center()))
+    operator.qtbot.mouseClick(menu, Qt.MouseButton.LeftButton, pos=place)
+    operator.settle()
+    assert operator.bench.is_safe
+
+
 @file_dialog
 def test_replacing_a_file_asks_and_blocks_nothing(launch, tmp_path):
     (path := tmp_path / "old.toml").write_text("old", encoding="utf-8")
