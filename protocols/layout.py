@@ -1,7 +1,7 @@
 """Settle the header, the units and the delimiter of delimited text from its first lines."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from protocols import cells
@@ -110,9 +110,16 @@ def _as_units(line: str, delimiters: Sequence[str], names: list[str]) -> list[st
     for delimiter in delimiters:
         written = cells.split(line, delimiter)
         row = [cells.plain_unit(cell) for cell in written]
-        if any(written) and set(row) <= {*cells.UNITS, ""} and not any(row[len(names) :]):
+        if any(written) and _are_units(row) and not any(row[len(names) :]):
             return (row + [""] * len(names))[: len(names)]
     return []
+
+
+def _are_units(row: Iterable[str]) -> bool:
+    """No cell is a number, and most are known units: a column that is not read may have any."""
+    filled = [unit for unit in row if unit]
+    others = [unit for unit in filled if unit not in cells.UNITS]
+    return not others or (2 * len(others) < len(filled) and not any(map(cells.as_number, others)))
 
 
 def _with_units(sheet: Sheet) -> Sheet:
@@ -131,7 +138,7 @@ def _with_units(sheet: Sheet) -> Sheet:
             else:
                 continue
             units = {column: unit for column, unit in units.items() if unit}
-            if units and set(units.values()) <= cells.UNITS and set(units) <= set(sheet.filled):
+            if units and _are_units(units.values()) and set(units) <= set(sheet.filled):
                 return replace(sheet, units=units, units_row=number)
     return sheet
 

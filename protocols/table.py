@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from protocols.cells import SECONDS, name_and_unit, split
+from protocols.cells import SECONDS, is_skipped, name_and_unit, split
 from protocols.errors import ProtocolError
 from protocols.keys import suggest
 from protocols.layout import find_layout
@@ -87,6 +87,7 @@ def read_table(path: Path) -> Recipe:
     if len(values) < 2:
         raise sheet.error(sheet.first_row, "a table needs at least two rows")
 
+    _refuse_total(sheet)
     by_role = dict(zip(columns, values.T, strict=True))
     time = by_role.get("t", np.arange(len(values), dtype=float))
     _check_times(sheet, time)
@@ -175,6 +176,13 @@ def _refuse_lengths_in_titles(sheet: Sheet) -> None:
                 f"this line says {unit[1]}, but x0 and x1 must be in units of sigma0; "
                 "if they are, name them x0 (sigma0) and x1 (sigma0) in a header",
             )
+
+
+def _refuse_total(sheet: Sheet) -> None:
+    """In a column of notes, the label of a spreadsheet's last row would pass for one."""
+    last = next(n for n in reversed(range(len(sheet.lines))) if not is_skipped(sheet.lines[n]))
+    if found := re.match(r"(?i)\W*((?:grand )?totals?|sum|average|mean)\W+\d", sheet.lines[last]):
+        raise sheet.error(last, f"{found[1]!r} looks like a summary of the rows above; remove it")
 
 
 def _check_times(sheet: Sheet, time: Floats) -> None:

@@ -308,3 +308,10 @@ def test_a_title_that_names_the_channels_in_another_order_is_not_dropped(tmp_pat
     assert np.array_equal(scaled(path, channels="Q,I,drive", rate_hz=1e6), VOLTS[:1, [1, 0, 2]])
     write_csv(path, "# A time trace of I and Q, with Q = 90", VOLTS[0])
     assert np.array_equal(scaled(path, rate_hz=1e6), VOLTS[:1])
+
+
+@pytest.mark.parametrize("marker", ["", "# "])
+def test_a_channel_that_is_not_read_may_have_any_unit(tmp_path, marker):
+    columns = [TIME_S, VOLTS[0, 0] * 1e-9, VOLTS[0, 1]]
+    path = write_csv(tmp_path / "a.csv", f"t,x,pressure\n{marker}s,m,mbar", columns)
+    assert scaled(path) == pytest.approx(VOLTS[:1, :1])

@@ -187,6 +187,8 @@ def test_a_title_needs_no_header(build, title):
         (CLEAN + "# t_ms x0 x1\n2000,0,5", "line 6.*one unit for each"),
         ("# t_ms x0 x1\n# ms nm nm\n" + ROWS, "line 2: 'x0' is in nm"),
         ("t,x0,x1\n# us,nm,nm\n" + ROWS, "line 2: 'x0' is in nm"),
+        ("note,t_ms,x0,x1\na,1,0,5\nb,2,0,0\nTotal,3,0,5", "line 4: 'Total' looks like a summary"),
+        ("t,x0,x1\n# ms furlong sigma0\n" + ROWS, "line 2: 'x0' is in furlong"),
         ("us,nm,nm\n" + ROWS, "line 1: column 2 is in nm"),
         ("# t_ms x0 x1 (units: nm)\n" + ROWS, "line 1: this line says nm"),
         ("t_ms,x0,x1\nus,,\n" + ROWS, "line 2: the unit us contradicts"),
