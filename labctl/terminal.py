@@ -52,6 +52,8 @@ class ProgressBar(Listener):
     def counting(self, title: str, done: int, total: int, unit: str = "shot") -> None:
         """For work other than taking a run."""
         self._show(title, done, total, unit=unit)
+        if done == total:  # what is printed next gets a line of its own
+            self.close()
 
     def close(self) -> None:
         if self._bar is not None:

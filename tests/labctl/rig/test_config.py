@@ -139,3 +139,9 @@ def test_a_drive_with_no_gain_is_refused():
 def test_negative_hysteresis_without_a_hold_off_gets_a_warning(settings, warned):
     plan = labctl.check("hysteresis-erasure", hysteresis=-0.1, settings=settings)
     assert any("chatters" in warning for warning in plan.warnings) == warned
+
+
+@pytest.mark.parametrize("version", ["2", '"2"', "2.0"])
+def test_a_newer_version_is_refused_however_it_is_written(tmp_path, version):
+    with pytest.raises(labctl.InputError, match="format version 2"):
+        load_rig(rig_file(tmp_path, f"Format_Version = {version}\nsimulated = true"))
