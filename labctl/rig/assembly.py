@@ -31,6 +31,10 @@ _POLL_S = 0.1
 _log = logging.getLogger(__name__)
 
 
+class LeftUnsafeError(RunError):
+    """A rig that was found live would neither open nor be made safe."""
+
+
 class Bench:
     """One labctl's hold on a rig: the lock on a real one, or the world under a simulated one.
 
@@ -108,7 +112,8 @@ class Rig:
             if isinstance(error, RunError) and self.notes:  # nobody else will get to read them
                 outcome = self.left_unsafe or "it has been ramped off"
                 found = f"{self.notes[0].rstrip('.')}; {outcome}"
-                raise RunError(f"{str(error).rstrip('.')}. {found}") from error
+                kind = LeftUnsafeError if self.left_unsafe else RunError
+                raise kind(f"{str(error).rstrip('.')}. {found}") from error
             raise
 
     def _open(self, seed: int | None, stream: int) -> None:

@@ -7,7 +7,7 @@ from drivers import DeviceError
 from labctl.errors import InputError, RunError
 from labctl.gui.engine.bulletin import Bulletin, Gauges
 from labctl.gui.engine.jobs import alike
-from labctl.rig.assembly import OnWait, Rig
+from labctl.rig.assembly import LeftUnsafeError, OnWait, Rig
 from labctl.rig.config import RUN_SECTIONS, RigConfig
 
 
@@ -41,7 +41,11 @@ class Holder:
             self.close()
         if self.rig is None:
             self._bulletin.gauges = Gauges()
-            self.rig = Rig(config, seed)
+            try:
+                self.rig = Rig(config, seed)
+            except LeftUnsafeError as error:
+                self.record(config, str(error))
+                raise
             for note in self.rig.notes:
                 self._bulletin.announce("warning", f"{note} It will only ever be ramped.")
             self._bulletin.gauges = Gauges(connected=True, safe=not self.rig.notes)

@@ -6,6 +6,7 @@ import pytest
 from PyQt6.QtWidgets import QMessageBox
 
 import labctl
+from drivers import DeviceError
 from labctl.errors import InputError
 from labctl.gui.window import TICK_MS
 
@@ -133,3 +134,15 @@ def test_a_live_source_is_reported_when_the_board_will_not_open(launch):
     assert "found on, at 100 V; it has been ramped off" in operator.banner
     assert operator.bench.bias.level_v == 0
     assert operator.window.rig.values["Bias"].text() == "unknown"  # the drive is unconfirmed
+
+
+def test_closing_when_that_source_would_not_ramp_either(launch, monkeypatch):
+    def refuse(*arguments):
+        raise DeviceError("no reply")
+
+    monkeypatch.setattr("drivers.BiasSource._set", refuse)
+    operator = launch({"faults.source_live_v": 100, "faults.wrong_firmware": True})
+    assert operator.banner.count("bias may still be on") == 1
+    operator.window.close()
+    expect_alarm(operator, "bias may still be on")
+    assert operator.bench.bias.level_v == 100
