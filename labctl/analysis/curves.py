@@ -55,8 +55,9 @@ class CurveSums:
         self._t_s = t_s
         # Wide enough for a lever that was left in the wrong well and swings through the other.
         self._reach = 2 * max(float(np.abs(protocol.x1).max()), abs(protocol.rest_x1)) + 5
-        self.counts = np.zeros((t_s.size, X_BINS), np.uint32)
-        self.sums = np.zeros((2, t_s.size, _SUMS))
+        # Unlike `zeros`, `full` claims its memory now, and not while the first shot is awaited.
+        self.counts = np.full((t_s.size, X_BINS), 0, np.uint32)
+        self.sums = np.full((2, t_s.size, _SUMS), 0.0)
         """Surviving shots first, then failed ones."""
 
     @property

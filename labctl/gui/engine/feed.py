@@ -53,6 +53,7 @@ class Feed(Listener):
     def began(self, results: Results) -> None:
         self._bulletin.log(f"Taking {describe_protocol(results.protocol)} in {results.directory}")
         self._bulletin.frame = Frame(results)
+        results.curves.counts.copy()  # fresh memory is slow, so warm some for the first frame
         self._bulletin.update_gauges(connected=True, safe=False, bias_v=results.calibration.bias_v)
         self._count(results.shots, results.shots_requested)
 
