@@ -14,9 +14,15 @@ class RunError(RuntimeError):
 
 def refuse_newer(origin: object, kind: str, version: object, supported: int) -> None:
     """Check this first: a newer file's other contents may make no sense to us."""
-    if isinstance(version, int) and version > supported:
+    from pydantic import TypeAdapter, ValidationError  # late, as below
+
+    try:
+        number = TypeAdapter(int).validate_python(version)  # as the models do, so "2" and 2.0 too
+    except ValidationError:
+        return
+    if number > supported:
         raise InputError(
-            f"{origin} is a {kind} of format version {version}, and this labctl reads up to "
+            f"{origin} is a {kind} of format version {number}, and this labctl reads up to "
             f"version {supported}: upgrade labctl"
         )
 

@@ -176,8 +176,7 @@ def load_rig(
             )
         if isinstance(board, dict) and isinstance(board.get("bitfile"), str):
             board["bitfile"] = str((path.parent / board["bitfile"]).absolute())
-        version = _validated(data).format_version  # the file is blamed for its own faults only
-        refuse_newer(path.name, "rig file", version, FORMAT_VERSION)  # written "2" or 2.0
+        _validated(data)  # so that the file is blamed for its own faults only
     with translated_errors():
         config = _validated(_overlaid(data, settings or {}, SETTABLE_SECTIONS))
     config._origin = Origin(None if path.parent == PRESETS else str(path), dict(settings or {}))

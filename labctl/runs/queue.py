@@ -57,7 +57,6 @@ def read_queue(path: PathLike) -> list[Job]:
         data = protocols.fold_keys(data, _Queue)
         refuse_newer(path.name, "queue", data.get("format_version"), FORMAT_VERSION)
         queue = protocols.validate(_Queue, data)
-    refuse_newer(path.name, "queue", queue.format_version, FORMAT_VERSION)  # written "2" or 2.0
     every = (job for entry in queue.run for job in _jobs(entry, queue.rig, path.parent))
     jobs = list(itertools.islice(every, MAX_RUNS + 1))
     if len(jobs) > MAX_RUNS:
