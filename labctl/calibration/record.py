@@ -30,6 +30,11 @@ class Ellipse(BaseModel):
         skewed = (np.asarray(q_v) - self.q0_v) / self.b_v
         return cos + 1j * ((skewed - cos * math.sin(self.skew_rad)) / math.cos(self.skew_rad))
 
+    def worst_contrast(self, i_v: ArrayLike, q_v: ArrayLike) -> float:
+        """The fringe contrast furthest from calibration's, as a share of it; 1 with no samples."""
+        radius = np.append(np.abs(self.phasor(i_v, q_v)), 1.0)
+        return float(radius[np.argmax(np.abs(radius - 1))])
+
     def linear_form(self, zero_rad: float) -> tuple[complex, complex, complex]:
         """(offset, per_i, per_q), where exp(i (phase - zero)) = offset + per_i I + per_q Q."""
         offset, with_i, with_q = self.phasor([0, 1, 0], [0, 0, 1]) * np.exp(-1j * zero_rad)

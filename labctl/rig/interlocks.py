@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from drivers import DeviceError
 from labctl.analysis.signals import Counts, clips, decimate, to_volts
 from labctl.calibration.record import Calibration
@@ -66,8 +64,7 @@ def _pressure(rig: Rig, calibration: Calibration, margin: float) -> tuple[float,
 
 def _light(rig: Rig, calibration: Calibration, record: Counts, margin: float) -> tuple[float, str]:
     means = decimate(record[:2], max(1, record.shape[1] // _LIGHT_POINTS))
-    radius = np.abs(calibration.ellipse.phasor(*to_volts(means, rig.daq.scaling[:2])))
-    worst = float(radius[np.argmax(np.abs(radius - 1))])
+    worst = calibration.ellipse.worst_contrast(*to_volts(means, rig.daq.scaling[:2]))
     if clips(record):
         return worst, "I or Q is clipping at the end of the DAQ's range"
     if abs(worst - 1) > rig.config.interlocks.light_change * margin:

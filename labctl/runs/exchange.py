@@ -90,18 +90,19 @@ def analyse_files(
     layout, factor = _layout(first, given, exported, analysis, protocol, calibration)
 
     analyser = ShotAnalyser(protocol, calibration, layout, analysis.mode_filter)
-    totals, screening = Totals(analyser), Screening(protocol, calibration, layout)
+    totals, screening = Totals(analyser), Screening(analyser, layout)
+    has_drift = bool(exported) and calibration == _calibration(Foreign(), exported)
     for done, shot in enumerate(itertools.chain([first], shots), 1):
         steps = _steps(shot, layout, factor, protocol)
         if exported or screening.admits(shot, steps):  # labctl's own passed the interlocks
             drift = calibration.drift
-            if exported and calibration == _calibration(Foreign(), exported):
+            if has_drift:
                 drift = Drift(**{name: shot.properties[name] for name in asdict(drift)})
             signals = _signals(steps, calibration, drift, given.zero_nm)
             figures, trajectory = analyser.analyse(signals, drift)
             totals.add(figures, shot.properties.get("rig_time_s", shot.duration_s))
             totals.curves.add(trajectory)
-            screening.count(signals, trajectory.x, analyser.t_s)
+            screening.count(signals, trajectory.x)
         on_shot(done, len(records))
     screening.report(records.left_out, given.zero_nm)
     return totals.results(

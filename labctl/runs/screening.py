@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-import protocols
+from labctl.analysis.shot import ShotAnalyser
 from labctl.analysis.signals import Floats, Signals
 from labctl.analysis.timeline import RecordLayout
-from labctl.calibration.record import Calibration
 from labctl.errors import InputError
 from labctl.records import RecordedShot
 from labctl.rig.player import drive_ceiling
@@ -28,9 +27,9 @@ _log = logging.getLogger(__name__)
 class Screening:
     """Judges one shot at a time, and keeps its doubts until `report`."""
 
-    def __init__(
-        self, protocol: protocols.Protocol, calibration: Calibration, layout: RecordLayout
-    ) -> None:
+    def __init__(self, analyser: ShotAnalyser, layout: RecordLayout) -> None:
+        protocol, calibration = analyser.protocol, analyser.calibration
+        self._x0, self._x1, _ = protocol.at(analyser.t_s)
         self._protocol, self._calibration, self._layout = protocol, calibration, layout
         t_s = layout.times_s(calibration)
         # Other software may do anything outside the protocol.
@@ -56,12 +55,11 @@ class Screening:
             )
         return True
 
-    def count(self, signals: Signals, x: Floats, t_s: Floats) -> None:
-        """Note a shot that was analysed, with its trajectory x(t_s)."""
+    def count(self, signals: Signals, x: Floats) -> None:
+        """Note a shot that was analysed, with its trajectory."""
         self._counted += 1
         # Over time a lever sits at its well's centre, so what is left is an error in the zero.
-        x0, x1, _ = self._protocol.at(t_s)
-        self._offset += float(np.mean(x - np.sign(x - x0) * x1))
+        self._offset += float(np.mean(x - np.sign(x - self._x0) * self._x1))
         if signals.drive is not None:
             self._out_of_step += bool(np.any(abs(signals.drive) > self._ceiling))
 
@@ -124,12 +122,11 @@ class Screening:
             )
 
     def _has_light(self, label: str, volts: Floats) -> bool:
-        radius = np.abs(self._calibration.ellipse.phasor(*volts))
-        worst = max(radius.min(initial=1), radius.max(initial=1), key=lambda each: abs(each - 1))
+        worst = self._calibration.ellipse.worst_contrast(*volts)
         if abs(worst - 1) > _SUSPECT_LIGHT:
             doubts = self._dark if abs(worst - 1) > _LOST_LIGHT else self._dim
             doubts.append(f"{label} (fringe contrast {worst:.0%})")
-        return bool(abs(worst - 1) <= _LOST_LIGHT)
+        return abs(worst - 1) <= _LOST_LIGHT
 
 
 def _some(subjects: Sequence[str]) -> str:
