@@ -28,7 +28,7 @@ def check_skipped(sheet: Sheet, roles: Mapping[int, str], role_of: RoleOf) -> No
     notes_first = 0 not in roles and (0 in sheet.filled or bool(_first_cell(sheet)))
     for number, comment in cells.comments(sheet.lines, sheet.header_row + 1):
         if number > sheet.first_row and _has_letter(comment):
-            _check_second_header(sheet, number, assumed, role_of)
+            _check_second_header(sheet, number, comment, assumed, role_of)
         if notes_first and _may_be_a_row(sheet, sheet.lines[number], roles):
             raise sheet.error(
                 number,
@@ -74,9 +74,10 @@ def _check_titles(sheet: Sheet, assumed: list[str], role_of: RoleOf) -> None:
             )
 
 
-def _check_second_header(sheet: Sheet, number: int, assumed: list[str], role_of: RoleOf) -> None:
+def _check_second_header(
+    sheet: Sheet, number: int, comment: str, assumed: list[str], role_of: RoleOf
+) -> None:
     """Tables that were joined into one file each bring their own commented header."""
-    comment = cells.comment_text(sheet.lines[number]) or ""
     for delimiter in dict.fromkeys((sheet.delimiter, ",", cells.BLANKS)):
         names = [name for name in cells.split(comment, delimiter) if name]
         if len(names) != len(sheet.filled):

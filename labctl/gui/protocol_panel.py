@@ -12,7 +12,7 @@ import protocols
 from labctl.errors import InputError
 from labctl.gui import dialogs
 from labctl.gui.engine.bulletin import sentence
-from labctl.gui.engine.choice import digest
+from labctl.gui.engine.choice import digest, merged
 from labctl.gui.engine.jobs import plan_job
 from labctl.gui.forms import Form, NumberEdit, as_text
 from labctl.gui.session import Session
@@ -166,9 +166,10 @@ class ProtocolPanel(QWidget):
 
     def _compensate(self, on: bool) -> None:
         choice = self._session.choice
-        settings = {k: v for k, v in choice.settings.items() if k.casefold() != COMPENSATE}
         try:
-            self._session.choose(replace(choice, settings=settings | {COMPENSATE: on}))
+            self._session.choose(
+                replace(choice, settings=merged(choice.settings, {COMPENSATE: on}))
+            )
         except InputError as error:  # the rig file has been edited since it was read
             self._session.refuse_for(error)
         self.show_rig(new=False)

@@ -5,8 +5,8 @@ import pytest
 from PyQt6.QtCore import QSettings
 
 from labctl.gui import app
-from labctl.rig import assembly
 from tests.labctl.gui.driving import Operator
+from tests.labctl.quick import watch_benches
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -29,14 +29,7 @@ def store(tmp_path):
 def launch(qtbot, tmp_path, store, monkeypatch):
     """Opens the real window on a short protocol, at full speed, with no need to calibrate."""
     monkeypatch.chdir(tmp_path)
-    benches, operators = [], []
-
-    class WatchedRig(assembly.SimulatedRig):
-        def __init__(self, *arguments):
-            super().__init__(*arguments)
-            benches.append(self)
-
-    monkeypatch.setattr(assembly, "SimulatedRig", WatchedRig)
+    benches, operators = watch_benches(monkeypatch), []
 
     def launch(settings=None, **given):
         request = {"shots": 6, "calibration": "nominal", "settings": {"erasures": 2}} | given
