@@ -16,7 +16,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from labctl.runs.plan import Job
+from labctl.sequencer.plan import Job
 from tests.labctl.calibration.rigs import COMPARED, calibrated, hidden_constants, misses
 from tests.labctl.calibration.tracking import tracking_misses
 from tests.labctl.truth import true_figures

@@ -164,7 +164,7 @@ def main() -> None:
         with app.running(app.Request(runs=folder), store) as window:
             window.resize(*map(int, args.size.split("x")))
             window.show()
-            until(lambda: not window.session.worker.activities and window.session.errands.idle)
+            until(lambda: not window.session.worker.activities and window.session.background.idle)
             print(f"{args.size} on {application.platformName()}, {os.cpu_count()} cores")
             paced(window, args.paced)
             frozen(window)

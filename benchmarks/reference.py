@@ -14,7 +14,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import labctl
-from labctl.runs.plan import Job
+from labctl.sequencer.plan import Job
 from labctl.wording import format_estimate
 from tests import reference
 from tests.labctl.truth import true_figures

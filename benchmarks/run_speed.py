@@ -16,11 +16,11 @@ from labctl.analysis.signals import decimate, to_signals, to_volts
 from labctl.rig.assembly import Rig
 from labctl.rig.interlocks import read_interlocks
 from labctl.rig.player import Player
-from labctl.runs.plan import Job, make_plan
-from labctl.runs.schema import Header
-from labctl.sequencer.recorder import Recorder
+from labctl.sequencer.ledger import Ledger
+from labctl.sequencer.plan import Job, make_plan
 from labctl.sequencer.shots import Shot
 from labctl.storage import RunWriter
+from labctl.storage.schema import Header
 
 
 def watched(arguments):
@@ -66,7 +66,7 @@ def analysis(shots=300):
             player, scaling = Player(rig, program), rig.daq.scaling
             records = [player.play(bit % 2, lever.zero_rad) for bit in range(8)]
             header = Header(program.protocol, lever, layout, scaling, True, "raw", shots, True, 1)
-            recorder = Recorder(writer, header)
+            recorder = Ledger(writer, header)
             recorder.begin(program, {})
             started_s = time.perf_counter()
             for index in range(shots):

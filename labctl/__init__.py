@@ -18,14 +18,14 @@ refuse_shadowing()
 
 if TYPE_CHECKING:
     from labctl import theory
-    from labctl.analysis.results import Results
     from labctl.api import analyze, check, load, open_rig, resume, run
-    from labctl.calibration.api import calibrate
-    from labctl.calibration.files import load_calibration
-    from labctl.calibration.record import Calibration
+    from labctl.api.calibrating import calibrate
     from labctl.reporting.api import report
     from labctl.storage import StoredRun
+    from labctl.storage.calibrations import load_calibration
     from labctl.sweeping.api import simulate, sweep
+    from labctl.values.calibration import Calibration
+    from labctl.values.results import Results
 
 __all__ = [
     "Calibration",
@@ -49,11 +49,11 @@ __all__ = [
 
 # Numba and the vendor packages take seconds to import, so each name is fetched on first use.
 _HOMES = {
-    "Calibration": "labctl.calibration.record",
-    "Results": "labctl.analysis.results",
+    "Calibration": "labctl.values.calibration",
+    "Results": "labctl.values.results",
     "StoredRun": "labctl.storage",
-    "calibrate": "labctl.calibration.api",
-    "load_calibration": "labctl.calibration.files",
+    "calibrate": "labctl.api.calibrating",
+    "load_calibration": "labctl.storage.calibrations",
     "report": "labctl.reporting.api",
     "simulate": "labctl.sweeping.api",
     "sweep": "labctl.sweeping.api",

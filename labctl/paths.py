@@ -8,6 +8,8 @@ from pathlib import Path
 
 from labctl.errors import InputError
 
+PathLike = str | os.PathLike[str]
+
 RUNS_FOLDER = Path("runs")
 
 

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 from tqdm import tqdm
 
-from labctl.analysis.results import Results
 from labctl.sequencer.control import Listener, Progress, State
 from labctl.streams import tolerant
+from labctl.values.results import Results
 
 _STATE_LINES = {
     State.HELD: "Paused by an interlock",

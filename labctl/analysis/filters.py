@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
-from labctl.analysis.signals import Floats
-from labctl.calibration.record import Calibration
 from labctl.errors import InputError
+from labctl.values.arrays import Floats
+from labctl.values.calibration import Calibration
 
 # Pass and stop edges, in f0. Switching puts harmonics of f0 into v, so the band is kept wide.
 WIDE_BAND = (8.0, 16.0)

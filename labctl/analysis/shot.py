@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.analysis.filters import design_filters
-from labctl.analysis.signals import Floats, Signals
+from labctl.analysis.signals import Signals
 from labctl.analysis.timeline import RecordLayout, Sampler, control_path, judged_times, sums_between
-from labctl.calibration.record import Calibration, Drift
 from labctl.errors import InputError
+from labctl.values.arrays import Floats
+from labctl.values.calibration import Calibration, Drift
 from protocols import Protocol, potential
 from protocols.regime import FIRST_SATURATED, FOLD_BIN_S, MAX_FOLD_BINS
 

@@ -4,12 +4,9 @@ from dataclasses import dataclass
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
-from labctl.calibration.record import Calibration
-
-Floats = NDArray[np.float64]
-Counts = NDArray[np.int16]
+from labctl.values.arrays import Counts, Floats
+from labctl.values.calibration import Calibration
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,15 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl.analysis.signals import Floats
-from labctl.calibration.record import Calibration
+from labctl.values.arrays import Floats
+from labctl.values.calibration import Calibration
 from protocols import Protocol
 
 Indices = NDArray[np.intp]
 
 SAME_TIME_S = 1e-12
+TAIL_PERIODS = 3.0
+"""The record outlasts the protocol, for the analysis filters to settle."""
 
 
 @dataclass(frozen=True)
@@ -125,3 +127,16 @@ def judged_times(protocol: Protocol, grid_s: Floats) -> tuple[Floats, Floats, In
         signs.append(np.full(times[-1].size, float(sign)))
     firsts = np.cumsum([0, *(part.size for part in times[:-1])])
     return np.concatenate(times), np.concatenate(signs), firsts
+
+
+def drive_ceiling(protocol: Protocol, t_s: Floats) -> Floats:
+    """The largest |drive| that each step of the record can hold. Switching only lowers a mean."""
+    _, x1, damping = protocol.at(t_s)
+    ceiling = np.where(damping == 0, np.abs(x1), np.inf)
+    row_steps = np.minimum(np.searchsorted(t_s, protocol.t_s), t_s.size - 1)
+    np.maximum.at(ceiling, row_steps, np.where(protocol.damping == 0, np.abs(protocol.x1), np.inf))
+    # Leave room for converter gains, and for timing that is a few steps off.
+    spread = 4
+    padded = np.pad(ceiling, spread, mode="edge")
+    ceiling = np.lib.stride_tricks.sliding_window_view(padded, 2 * spread + 1).max(axis=1)
+    return ceiling + 0.03 * max(float(np.abs(protocol.x1).max()), abs(protocol.rest_x1)) + 0.05

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labctl.analysis.curves import CurveSums
-from labctl.analysis.results import Results
 from labctl.analysis.shot import ENERGIES, ShotAnalyser, ShotFigures
-from labctl.analysis.signals import Floats
+from labctl.values.arrays import Floats
+from labctl.values.results import Results
 
 _PER_OPERATION = (*ENERGIES, "kinetic", "work_per_zero")
 

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from labctl.analysis.signals import clips, decimate, to_volts
-from labctl.calibration.ellipse import trace
-from labctl.calibration.motion import Floats, fast_length, spectra, window
-from labctl.calibration.plots import Plot, Series
-from labctl.calibration.record import Calibration, Ellipse
-from labctl.calibration.spectrum import Spectrum, spectrum_plot
 from labctl.errors import InputError, translated_errors
+from labctl.fitting.ellipse import trace
+from labctl.fitting.motion import fast_length, spectra, window
+from labctl.fitting.spectrum import Spectrum, spectrum_plot
 from labctl.rig.assembly import Rig
+from labctl.values.arrays import Floats
+from labctl.values.calibration import Calibration, Ellipse
+from labctl.values.plots import Plot, Series
 
 _DURATION_S = (0.002, 5.0)
 _SHOWN = 2000

@@ -11,23 +11,23 @@ import math
 import numpy as np
 
 from labctl.analysis.signals import Signals, decimate, to_volts
-from labctl.calibration.kalman import FilterBank
-from labctl.calibration.misfit import MisfitWatch
-from labctl.calibration.motion import (
+from labctl.fitting.kalman import FilterBank
+from labctl.fitting.misfit import MisfitWatch
+from labctl.fitting.motion import (
     Complexes,
-    Floats,
     Lever,
     Motion,
-    Window,
+    Taper,
     averaging_gain,
     fast_length,
     rest_position,
     spectra,
     window,
 )
-from labctl.calibration.record import Calibration, Drift
-from labctl.calibration.spectrum import Mode2
+from labctl.fitting.spectrum import Mode2
 from labctl.rig.assembly import OnWait, Rig
+from labctl.values.arrays import Floats
+from labctl.values.calibration import Calibration, Drift
 
 ACQUIRE_ERROR = 0.003
 """In sigma0: how well `acquire` finds the zero, if the longest of its records will do."""
@@ -157,7 +157,7 @@ class DriftTracker:
             self._observe_bath(motion, taper, lever, force_density, time_s)
 
     def _observe_bath(
-        self, motion: Motion, taper: Window, lever: Lever, force_density: float, time_s: float
+        self, motion: Motion, taper: Taper, lever: Lever, force_density: float, time_s: float
     ) -> None:
         """Both readings are linear in the data's noise, so averaging them adds no bias."""
         log_variance, _, log_friction, _, excess = self._bath.state(time_s)
@@ -178,7 +178,7 @@ class DriftTracker:
             self._bath.update([0, 0, 1, 0, 0], log_friction - unexplained / leverage, variance)
 
     def _expected_force(
-        self, frequency_hz: Floats, taper: Window, lever: Lever, force_density: float
+        self, frequency_hz: Floats, taper: Taper, lever: Lever, force_density: float
     ) -> Floats:
         """The thermal force, and what the second mode and the noise pass for in the equation."""
         calibration = self._calibration

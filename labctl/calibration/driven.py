@@ -8,21 +8,13 @@ import numpy as np
 
 from firmware.registers import COUNTS_PER_VOLT
 from labctl.analysis.filters import MIN_STEPS_PER_PERIOD
-from labctl.calibration.motion import (
-    Floats,
-    Lever,
-    Motion,
-    Window,
-    averaging_gain,
-    spectra,
-    tone,
-    window,
-)
 from labctl.calibration.probe import LEAD_IN_S, Probe, Record, Step, square_wave
-from labctl.calibration.response import Tone, gain_of
-from labctl.calibration.spectrum import Line, Spectrum, find_resonance
 from labctl.calibration.timing import ClockFit, fit_clock
 from labctl.errors import RunError
+from labctl.fitting.motion import Lever, Motion, Taper, averaging_gain, spectra, tone, window
+from labctl.fitting.response import Tone, gain_of
+from labctl.fitting.spectrum import SpectralLine, Spectrum, find_resonance
+from labctl.values.arrays import Floats
 
 SWING_SIGMA0 = 40.0
 """The lever is driven to this amplitude, or to half the excursion limit if that is less."""
@@ -72,7 +64,7 @@ def survey(probe: Probe) -> Survey:
     return Survey(lever, sigma0_nm, min(1 / (_STEPS_PER_PERIOD * lever.f0_hz), _LONGEST_STEP_S))
 
 
-def refuse_lines(lines: Sequence[Line], lever: Lever, sigma0_nm: float) -> None:
+def refuse_lines(lines: Sequence[SpectralLine], lever: Lever, sigma0_nm: float) -> None:
     """The board would switch on pickup, and the analysis would count it as motion."""
     reach_hz = lever.f0_hz * min(max(3 / lever.Q, 0.05), 0.5)
     on_peak = [line for line in lines if abs(line.frequency_hz - lever.f0_hz) < reach_hz]
@@ -96,7 +88,7 @@ class Driven:
     record: Record
     x: Floats
     drive: Floats
-    taper: Window
+    taper: Taper
     tone: Motion
 
 

@@ -5,11 +5,11 @@ import os
 import tempfile
 from pathlib import Path
 
-from labctl.calibration.files import FILE_NAME, save_calibration
-from labctl.calibration.plots import Plot
 from labctl.calibration.procedure import Measurement
 from labctl.errors import InputError, RunError
 from labctl.paths import user_path
+from labctl.storage.calibrations import FILE_NAME, save_calibration
+from labctl.values.plots import Plot
 
 _COLOURS = ("#0072b2", "#009e73")
 _FIT_COLOURS = ("#d55e00", "#000000")

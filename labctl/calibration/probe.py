@@ -17,14 +17,15 @@ from firmware.registers import (
 )
 from firmware.scales import Scales, sine_curve
 from firmware.table import Repeat, Table, pack
-from labctl.analysis.signals import Counts, clips, decimate, to_volts
-from labctl.calibration.motion import Floats, fast_length
-from labctl.calibration.record import Ellipse
+from labctl.analysis.signals import clips, decimate, to_volts
 from labctl.errors import RunError
+from labctl.fitting.motion import fast_length
 from labctl.rig.assembly import OnWait
 from labctl.rig.config import RigConfig
 from labctl.rig.firing import TripError, fire_and_read
 from labctl.rig.program import centring_registers
+from labctl.values.arrays import Counts, Floats
+from labctl.values.calibration import Ellipse
 
 OPEN_LOOP = -FULL_SCALE
 """With the threshold here, the drive is x1 wherever the lever is."""

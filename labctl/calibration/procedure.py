@@ -9,18 +9,18 @@ import numpy as np
 
 from firmware.registers import COUNTS_PER_VOLT
 from labctl.analysis.filters import design_filters
-from labctl.calibration import well
 from labctl.calibration.driven import Excitation, survey
-from labctl.calibration.ellipse import ellipse_plot
-from labctl.calibration.motion import Lever, window
-from labctl.calibration.plots import Plot
 from labctl.calibration.probe import LEAD_IN_S, Probe, Step
-from labctl.calibration.record import Calibration, Ellipse
 from labctl.calibration.scan import Scan, scan_resonance
 from labctl.calibration.sweep import sweep_by_hand, sweep_source
 from labctl.calibration.timing import ClockFit, DelayFit, delay_pattern, fit_delay
 from labctl.errors import RunError, translated_errors
+from labctl.fitting import well
+from labctl.fitting.ellipse import ellipse_plot
+from labctl.fitting.motion import Lever, window
 from labctl.rig.assembly import OnWait, Rig
+from labctl.values.calibration import Calibration, Ellipse
+from labctl.values.plots import Plot
 
 CHECK_BARRIER_KT = 5.0
 CHECK_ERROR = 0.014

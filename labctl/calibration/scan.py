@@ -11,18 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from labctl.calibration.driven import Excitation, refuse_lines
-from labctl.calibration.motion import (
-    Floats,
-    Lever,
-    Motion,
-    Window,
-    spectra,
-)
-from labctl.calibration.plots import Plot
-from labctl.calibration.response import ResponseFit, Tone, fit_response, response_plot
-from labctl.calibration.spectrum import TOP, Spectrum, ThermalFit, fit_thermal, spectrum_plot
 from labctl.calibration.zero import ZeroLine
 from labctl.errors import RunError
+from labctl.fitting.motion import Lever, Motion, Taper, spectra
+from labctl.fitting.response import ResponseFit, Tone, fit_response, response_plot
+from labctl.fitting.spectrum import TOP, Spectrum, ThermalFit, fit_thermal, spectrum_plot
+from labctl.values.arrays import Floats
+from labctl.values.plots import Plot
 
 RECORDS, RECORD_S = 13, 1.0
 SPAN = 1.0
@@ -116,7 +111,7 @@ def _tune(excitation: Excitation, off_resonance: list[Tone]) -> Tone:
     return found
 
 
-def _undisturbed(readings: list[_Reading], lever: Lever, taper: Window) -> list[_Reading]:
+def _undisturbed(readings: list[_Reading], lever: Lever, taper: Taper) -> list[_Reading]:
     """Leave out the odd record in which someone knocked the table."""
     band = np.abs(np.log(readings[0].motion.frequency_hz / lever.f0_hz)) < math.log(2)
     levels = np.array([np.mean(np.abs(r.motion.residual(lever)[band]) ** 2) for r in readings])
@@ -154,7 +149,7 @@ def _judge(response: ResponseFit, thermal: ThermalFit, sigma0_nm: float) -> tupl
     return (f"Pickup adds {share:.1%} to the variance of x, most at {worst.frequency_hz:.0f} Hz.",)
 
 
-def _rounding_density(excitation: Excitation, taper: Window, per_step: int) -> float:
+def _rounding_density(excitation: Excitation, taper: Taper, per_step: int) -> float:
     """What rounding each step's mean to whole counts adds to the noise floor."""
     probe = excitation.probe
     assert probe.ellipse is not None

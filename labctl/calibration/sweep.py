@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from labctl.calibration.ellipse import EllipseFit, fit_ellipse
-from labctl.calibration.motion import Floats
 from labctl.calibration.probe import Probe
 from labctl.errors import RunError
+from labctl.fitting.ellipse import EllipseFit, fit_ellipse
+from labctl.values.arrays import Floats
 
 ENOUGH_RAD = 5.0
 """The sweep stops once it has covered this arc."""

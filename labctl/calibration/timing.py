@@ -7,10 +7,11 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
-from labctl.calibration.motion import Floats, Lever
-from labctl.calibration.plots import Plot, Series
 from labctl.calibration.probe import LEAD_IN_S, Probe, Record, Step
 from labctl.errors import RunError
+from labctl.fitting.motion import Lever
+from labctl.values.arrays import Floats
+from labctl.values.plots import Plot, Series
 
 LISTENING_PERIODS = 3
 """The delay's pattern drives for this many periods, then closes the loop for as many."""

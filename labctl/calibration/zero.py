@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from labctl.calibration.motion import Floats, Lever, Window, rest_position
 from labctl.calibration.probe import Probe, Record
 from labctl.errors import RunError
+from labctl.fitting.motion import Lever, Taper, rest_position
+from labctl.values.arrays import Floats
 
 MAX_SCATTER = 0.2
 """In sigma0, about a steady drift."""
@@ -17,7 +18,7 @@ class ZeroLine:
         self._probe = probe
         self._rows: list[tuple[float, float, float]] = []
 
-    def add(self, record: Record, x: Floats, drive: Floats, taper: Window, lever: Lever) -> None:
+    def add(self, record: Record, x: Floats, drive: Floats, taper: Taper, lever: Lever) -> None:
         """`x` is in nm from the probe's present zero, and `drive` in DAC volts."""
         rest_nm, _ = rest_position(x, drive, taper, lever)
         phase_rad = self._probe.zero_rad + rest_nm / self._probe.nm_per_rad

@@ -4,11 +4,11 @@ import argparse
 import sys
 from pathlib import Path
 
-from labctl.calibration.api import measure
+from labctl.api.calibrating import measure
 from labctl.calibration.procedure import Measurement
-from labctl.calibration.summary import figures, flattened
 from labctl.cli import options
 from labctl.paths import new_directory, user_path
+from labctl.values.constants import figures, flattened
 from labctl.wording import format_duration, format_estimate
 
 

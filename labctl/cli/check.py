@@ -4,7 +4,7 @@ import argparse
 
 from firmware.registers import TABLE_SEGMENTS
 from labctl.cli import options, run
-from labctl.runs.plan import make_plan
+from labctl.sequencer.plan import make_plan
 from labctl.storage.space import format_bytes
 from labctl.wording import describe_protocol, format_duration
 

@@ -3,8 +3,8 @@
 import argparse
 import functools
 
+from labctl.importing.exchange import export_run
 from labctl.paths import user_path
-from labctl.runs.exchange import export_run
 from labctl.terminal import ProgressBar
 
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from labctl.cli import options
 from labctl.cli.summary import describe_results
-from labctl.runs.plan import make_plan
-from labctl.runs.queue import check_queue, read_queue
+from labctl.controller.queue_file import check_queue, read_queue
 from labctl.sequencer import Sequencer
+from labctl.sequencer.plan import make_plan
 from labctl.storage.space import format_bytes
 from labctl.terminal import ProgressBar
 from labctl.wording import describe_protocol, format_duration

@@ -4,7 +4,7 @@ import argparse
 
 from labctl.cli import options
 from labctl.cli.run import take
-from labctl.runs.resumption import plan_resumption
+from labctl.sequencer.resumption import plan_resumption
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

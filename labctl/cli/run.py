@@ -7,9 +7,9 @@ from typing import get_args
 
 from labctl.cli import FAILED, options
 from labctl.cli.summary import show_results
-from labctl.runs.plan import DEFAULT_SHOTS, Job, make_plan
-from labctl.runs.schema import Keep
 from labctl.sequencer import Sequencer
+from labctl.sequencer.plan import DEFAULT_SHOTS, Job, make_plan
+from labctl.storage.schema import Keep
 from labctl.terminal import ProgressBar
 
 

@@ -2,8 +2,8 @@
 
 import math
 
-from labctl.analysis.results import Results
 from labctl.cli.options import print_json
+from labctl.values.results import Results
 from labctl.wording import describe_protocol, format_duration, format_estimate
 
 _ENERGIES = {

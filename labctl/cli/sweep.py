@@ -7,7 +7,7 @@ from typing import Any, get_args
 from labctl.cli import FAILED, options
 from labctl.errors import InputError
 from labctl.reporting.tables import HEADLINES, Table
-from labctl.runs.plan import DEFAULT_SHOTS
+from labctl.sequencer.plan import DEFAULT_SHOTS
 from labctl.sweeping.api import sweep
 from labctl.sweeping.engines import Engine
 from labctl.sweeping.grid import describe_value

@@ -9,10 +9,10 @@ from drivers import BiasSource, Board, Daq, Gauge, RetakeError
 from firmware.registers import COUNTS_PER_VOLT
 from labctl.calibration.driven import Excitation, Survey, monitor_gain, survey
 from labctl.calibration.probe import Probe, Record, Step, square_wave
-from labctl.calibration.record import Ellipse
 from labctl.calibration.sweep import sweep_source
 from labctl.errors import RunError
 from labctl.rig.assembly import Bench, Device
+from labctl.values.calibration import Ellipse
 
 Verdict = tuple[Literal["ok", "warning", "skipped"], str]
 

@@ -25,10 +25,11 @@ from labctl.gui.protocol_panel import DEFAULT_PROTOCOL
 from labctl.gui.session import Session
 from labctl.gui.window import Window
 from labctl.paths import RUNS_FOLDER
+from labctl.recipes import split_settings
 from labctl.rig.assembly import checked_seed
-from labctl.rig.config import preset_names, split_settings
-from labctl.runs.plan import MAX_SHOTS
-from labctl.runs.replay import is_run
+from labctl.rig.config import preset_names
+from labctl.sequencer.plan import MAX_SHOTS
+from labctl.storage.replay import is_run
 
 # Python's 5 ms is paid each time the window wants the interpreter back from the worker.
 _SWITCH_INTERVAL_S = 0.0005

@@ -12,7 +12,7 @@ from labctl.errors import InputError
 from labctl.gui.engine.choice import RigChoice, merged
 from labctl.gui.protocol_panel import DEFAULT_PROTOCOL
 from labctl.rig.config import RUN_SECTIONS
-from labctl.runs.plan import DEFAULT_SHOTS, MAX_SHOTS
+from labctl.sequencer.plan import DEFAULT_SHOTS, MAX_SHOTS
 
 # A later format takes another key, so that each version of labctl keeps what it understands.
 _KEY = "preferences-1"

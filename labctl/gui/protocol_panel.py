@@ -17,8 +17,8 @@ from labctl.gui.engine.jobs import plan_job
 from labctl.gui.forms import Form, NumberEdit, as_text
 from labctl.gui.session import Session
 from labctl.gui.widgets import STRETCH, Text, button, column, row, set_tip, set_tone
-from labctl.runs.plan import DEFAULT_SHOTS, Job, Plan
-from labctl.runs.schema import Keep
+from labctl.sequencer.plan import DEFAULT_SHOTS, Job, Plan
+from labctl.storage.schema import Keep
 from labctl.storage.space import format_bytes
 from labctl.wording import format_duration
 
@@ -120,7 +120,9 @@ class ProtocolPanel(QWidget):
         self.about.say("")
         self.problem.say("")
         self.needs.say("Reading…")
-        self._session.errands.send("plan", lambda: protocols.load(source), self._fill, self._refuse)
+        self._session.background.send(
+            "plan", lambda: protocols.load(source), self._fill, self._refuse
+        )
 
     def reread(self) -> None:
         shown = self.shown
@@ -142,7 +144,7 @@ class ProtocolPanel(QWidget):
         if self.form:
             job, session = self._session.choice.place(self.job()), self._session
             known, folder = session.bulletin.calibration, session.worker.runs_folder
-            session.errands.send(
+            session.background.send(
                 "plan", lambda: plan_job(job, known, folder), self._accept, self._refuse
             )
 

@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QComboBox, QDialog, QFormLayout, QLineEdit, QWidget
 
 from labctl.gui.forms import from_text
 from labctl.gui.widgets import STRETCH, Text, button, column, row
-from labctl.runs.plan import Job
+from labctl.sequencer.plan import Job
 
 
 class ScanDialog(QDialog):

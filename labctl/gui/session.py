@@ -4,11 +4,11 @@ from functools import lru_cache
 from pathlib import Path
 
 from labctl.errors import InputError
+from labctl.gui.background import Background
 from labctl.gui.engine.choice import FileChangedError, RigChoice
 from labctl.gui.engine.jobs import KnownCalibration
 from labctl.gui.engine.warm_up import CompilerWatch
 from labctl.gui.engine.worker import Activity, Worker
-from labctl.gui.errands import Errands
 
 
 class Session:
@@ -18,7 +18,7 @@ class Session:
         self.compiler = CompilerWatch()
         self.worker = Worker(runs_folder)
         self.bulletin = self.worker.bulletin
-        self.errands = Errands(self.refuse)
+        self.background = Background(self.refuse)
         # Asked at every tick.
         self._fits = lru_cache(1)(lambda known: known.fits(self.config))
 
@@ -64,5 +64,5 @@ class Session:
         """Returns once the rig is safe and released."""
         self.worker.quit()
         self.worker.join()
-        self.errands.close()
+        self.background.close()
         self.compiler.close()

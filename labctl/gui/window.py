@@ -28,7 +28,7 @@ from labctl.gui.tabs.queue import QueueTab
 from labctl.gui.tabs.results import ResultsTab
 from labctl.gui.widgets import Line, button, column, holding, row, rule, scrolling
 from labctl.rig.config import RUN_SECTIONS, preset_names, settable_keys
-from labctl.runs.plan import MAX_SHOTS, Job
+from labctl.sequencer.plan import MAX_SHOTS, Job
 
 TICK_MS = 20
 _NOTICEABLE_S = 1.0
@@ -168,7 +168,7 @@ class Window(QMainWindow):
             self._timer.stop()
             self._leave()
             return
-        session.errands.deliver()
+        session.background.deliver()
         if session.bulletin.changed_file and not session.busy:
             self._reread()
         self._explain_wait()
@@ -233,12 +233,12 @@ class Window(QMainWindow):
         if self.session.require_free():
             if self.session.bulletin.notice is not _COMPILING:
                 self.session.bulletin.notice = None
-            self.session.errands.forget("run")
+            self.session.background.forget("run")
             work()
             self._turn_to(self.results)
 
     def open_run(self, directory: Path) -> None:
-        self.session.errands.send("run", lambda: load_frame(directory), self._show_stored)
+        self.session.background.send("run", lambda: load_frame(directory), self._show_stored)
 
     def _show_stored(self, frame: Frame) -> None:
         if self.session.require_free():

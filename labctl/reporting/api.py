@@ -2,16 +2,15 @@
 
 from pathlib import Path
 
-from labctl.analysis.results import Results
 from labctl.errors import InputError
-from labctl.paths import user_path
+from labctl.paths import PathLike, user_path
+from labctl.reporting.contents import RunContents, read_contents
 from labctl.reporting.page import Page, check_folder, write_page
 from labctl.reporting.sections import comparison_section, run_section
 from labctl.reporting.style import styled
-from labctl.reporting.subject import Subject, read_subject
-from labctl.runs.plan import PathLike
 from labctl.storage import StoredRun
 from labctl.terminal import ProgressBar
+from labctl.values.results import Results
 
 MAX_RUNS = 40
 
@@ -36,17 +35,17 @@ def report(
     folder = user_path(beside if out is None else out, "the folder").absolute()
     check_folder(folder)
 
-    subjects, sections = [], []
+    contents, sections = [], []
     with styled(), ProgressBar(progress) as bar:
         for done, directory in enumerate(directories):
             bar.counting("Report", done, len(runs), "run")
-            subjects.append(read_subject(directory, fit_Q))
-            sections.append(run_section(subjects[-1], done + 1 if several else None))
+            contents.append(read_contents(directory, fit_Q))
+            sections.append(run_section(contents[-1], done + 1 if several else None))
         if several:
-            sections.insert(0, comparison_section(subjects))
+            sections.insert(0, comparison_section(contents))
         bar.counting("Report", len(runs), len(runs), "run")
-    title = f"{len(runs)} runs compared" if several else subjects[0].name
-    return write_page(Page(title, _banner(subjects), sections), folder)
+    title = f"{len(runs)} runs compared" if several else contents[0].name
+    return write_page(Page(title, _banner(contents), sections), folder)
 
 
 def _directory(run: Results | PathLike) -> Path:
@@ -56,12 +55,12 @@ def _directory(run: Results | PathLike) -> Path:
     return StoredRun(user_path(path, "the run")).directory.resolve()
 
 
-def _banner(subjects: list[Subject]) -> list[str]:
-    if len(subjects) == 1:
-        return [subjects[0].marks] if subjects[0].marks else []
+def _banner(contents: list[RunContents]) -> list[str]:
+    if len(contents) == 1:
+        return [contents[0].marks] if contents[0].marks else []
     counts = {
-        "SIMULATED": sum(subject.results.simulated for subject in subjects),
-        "INCOMPLETE": sum(not subject.results.complete for subject in subjects),
+        "SIMULATED": sum(run.results.simulated for run in contents),
+        "INCOMPLETE": sum(not run.results.complete for run in contents),
     }
-    marks = [f"{word}: {count} of {len(subjects)} runs" for word, count in counts.items() if count]
+    marks = [f"{word}: {count} of {len(contents)} runs" for word, count in counts.items() if count]
     return [" · ".join(marks)] if marks else []

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from labctl import theory
-from labctl.analysis.results import Results
-from labctl.analysis.signals import Floats
 from labctl.reporting import panels
-from labctl.reporting.panels import Shot
+from labctl.reporting.contents import RunContents
+from labctl.reporting.panels import ShotTrace
 from labctl.reporting.style import BLUE, GREY, RED, new_figure, plain, series_colours
-from labctl.reporting.subject import Subject
+from labctl.values.arrays import Floats
+from labctl.values.results import Results
 from protocols import Protocol
 
 ZOOMED_OPERATIONS = 4
@@ -26,7 +26,7 @@ _DRIFT_LABELS = {
 }
 
 
-def trajectory(shot: Shot, protocol: Protocol, erasure: theory.Erasure | None) -> Figure:
+def trajectory(shot: ShotTrace, protocol: Protocol, erasure: theory.Erasure | None) -> Figure:
     """The whole shot; and if it is long, its first operations and its first failure."""
     count = len(protocol.operations)
     views = {"a": (0, count - 1, "The whole shot")}
@@ -69,8 +69,8 @@ def success(results: Results, model: theory.Prediction | None) -> Figure:
     return figure
 
 
-def kinetic(subject: Subject) -> Figure:
-    results, erasure, model = subject.results, subject.erasure, subject.model
+def kinetic(run: RunContents) -> Figure:
+    results, erasure, model = run.results, run.erasure, run.model
     figure, curves = new_figure(2.8), results.curves
     axes = figure.subplots()
     if results.success_rate[-1] < 1:
@@ -86,10 +86,10 @@ def kinetic(subject: Subject) -> Figure:
     return figure
 
 
-def saturation(subject: Subject) -> Figure:
-    figure, results = new_figure(2.8), subject.results
+def saturation(run: RunContents) -> Figure:
+    figure, results = new_figure(2.8), run.results
     axes = figure.subplots()
-    panels.draw_saturation(axes, results, subject.erasure, subject.model)
+    panels.draw_saturation(axes, results, run.erasure, run.model)
     panels.draw_equilibrium(axes)
     panels.say_if_empty(axes, results.kinetic_folded_kT, _NO_SURVIVOR)
     axes.set(xlim=(0, results.fold_t_ms[-1] + results.fold_t_ms[0]), ylim=(0, None))
@@ -119,28 +119,28 @@ def drift(facts: dict[str, Floats]) -> Figure:
     return figure
 
 
-def compared_operations(subjects: Sequence[Subject]) -> Figure:
-    figure = new_figure(4.4 + _legend_height_in(subjects))
+def compared_operations(runs: Sequence[RunContents]) -> Figure:
+    figure = new_figure(4.4 + _legend_height_in(runs))
     success_axes, *energy_axes = figure.subplots(2, 2).flat
-    for subject, colour, label in _series(subjects):
-        panels.draw_success(success_axes, subject.results, colour, label)
+    for run, colour, label in _series(runs):
+        panels.draw_success(success_axes, run.results, colour, label)
         for axes, name in zip(energy_axes, panels.ENERGY_TITLES, strict=True):
-            panels.draw_energy(axes, subject.results, name, colour, label)
-        if model := subject.model:
+            panels.draw_energy(axes, run.results, name, colour, label)
+        if model := run.model:
             panels.draw_model_per_operation(success_axes, model.success_rate, colour, None)
             panels.draw_model_per_operation(energy_axes[0], model.work_kT, colour, None)
     panels.legend_below(figure, columns=2)
     return figure
 
 
-def compared_kinetics(subjects: Sequence[Subject]) -> Figure:
-    figure = new_figure(4.4 + _legend_height_in(subjects))
+def compared_kinetics(runs: Sequence[RunContents]) -> Figure:
+    figure = new_figure(4.4 + _legend_height_in(runs))
     whole, folded = figure.subplots(2)
-    for subject, colour, label in _series(subjects):
-        curves = subject.results.curves
+    for run, colour, label in _series(runs):
+        curves = run.results.curves
         panels.draw_kinetic(whole, curves.t_ms, curves.kinetic_surviving_kT, colour, label)
-        panels.draw_folded(folded, subject.results, colour, label)
-        if model := subject.model:
+        panels.draw_folded(folded, run.results, colour, label)
+        if model := run.model:
             folded.plot(model.fold_t_ms, model.kinetic_folded_kT, "--", color=colour, linewidth=0.7)
     for axes, title in ((whole, "(a) Surviving shots"), (folded, "(b) Saturation profile")):
         axes.set(title=title, ylim=(0, None))
@@ -148,10 +148,10 @@ def compared_kinetics(subjects: Sequence[Subject]) -> Figure:
     return figure
 
 
-def distinguishing(subjects: Sequence[Subject]) -> list[str]:
+def distinguishing(runs: Sequence[RunContents]) -> list[str]:
     """For each run, its protocol and settings, as far as they differ from the others'."""
-    protocols = [subject.results.protocol for subject in subjects]
-    rigs = [subject.manifest.get("rig_settings", {}) for subject in subjects]
+    protocols = [run.results.protocol for run in runs]
+    rigs = [run.manifest.get("rig_settings", {}) for run in runs]
     texts = []
     for protocol, rig in zip(protocols, rigs, strict=True):
         alike = [other.parameters for other in protocols if other.name == protocol.name]
@@ -170,16 +170,16 @@ def _differing(own: Mapping[str, Any], every: Sequence[Mapping[str, Any]]) -> li
     ]
 
 
-def _series(subjects: Sequence[Subject]) -> list[tuple[Subject, str, str]]:
+def _series(runs: Sequence[RunContents]) -> list[tuple[RunContents, str, str]]:
     labels = []
-    differences = distinguishing(subjects)
-    for number, (subject, difference) in enumerate(zip(subjects, differences, strict=True), 1):
-        results = subject.results
+    differences = distinguishing(runs)
+    for number, (run, difference) in enumerate(zip(runs, differences, strict=True), 1):
+        results = run.results
         marks = ["simulated"] * results.simulated + ["incomplete"] * (not results.complete)
         note = f" ({', '.join(marks)})" if marks else ""
-        labels.append(f"{number}: {plain(difference or subject.name, 56 - len(note))}{note}")
-    return list(zip(subjects, series_colours(len(subjects)), labels, strict=True))
+        labels.append(f"{number}: {plain(difference or run.name, 56 - len(note))}{note}")
+    return list(zip(runs, series_colours(len(runs)), labels, strict=True))
 
 
-def _legend_height_in(subjects: Sequence[Subject]) -> float:
-    return 0.16 * ((len(subjects) + 1) // 2)
+def _legend_height_in(runs: Sequence[RunContents]) -> float:
+    return 0.16 * ((len(runs) + 1) // 2)

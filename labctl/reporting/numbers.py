@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from labctl.analysis.curves import Curves
-from labctl.analysis.results import Results
 from labctl.analysis.shot import ENERGIES
-from labctl.reporting.panels import MOST_DENSITY_COLUMNS, Shot, thinned
+from labctl.reporting.panels import MOST_DENSITY_COLUMNS, ShotTrace, thinned
 from labctl.reporting.tables import Table
 from labctl.theory import Prediction
+from labctl.values.curves import Curves
+from labctl.values.results import Results
 from protocols import Protocol
 
 
-def trajectory_table(shot: Shot, protocol: Protocol) -> Table:
+def trajectory_table(shot: ShotTrace, protocol: Protocol) -> Table:
     x0, x1, _ = protocol.at(shot.t_ms * 1e-3)
     return Table.of({"t_ms": shot.t_ms, "x_sigma0": shot.x, "x0_sigma0": x0, "x1_sigma0": x1})
 

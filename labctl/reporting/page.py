@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from labctl.errors import InputError
 from labctl.reporting.style import render, stamp
 from labctl.reporting.tables import Table
-from labctl.runs.replay import is_run
 from labctl.storage.layout import STORE
+from labctl.storage.replay import is_run
 
 FORMAT = "labctl-report"
 FORMAT_VERSION = 1
@@ -47,7 +47,7 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     title: str
     blocks: Sequence[Block]
     notices: Sequence[str] = ()
@@ -58,7 +58,7 @@ class Page:
     title: str
     notices: Sequence[str]
     """What no reader may miss. They stay in view."""
-    sections: Sequence[Section]
+    sections: Sequence[PageSection]
 
 
 def figure_files(name: str, figure: Figure, origin: str) -> dict[str, bytes]:

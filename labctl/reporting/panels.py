@@ -12,9 +12,6 @@ from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from labctl.analysis.curves import Curves
-from labctl.analysis.results import Results
-from labctl.analysis.signals import Floats
 from labctl.reporting.style import (
     BLUE,
     ENERGY_UNIT,
@@ -28,6 +25,9 @@ from labctl.reporting.style import (
     TIME,
 )
 from labctl.theory import Erasure, Prediction
+from labctl.values.arrays import Floats
+from labctl.values.curves import Curves
+from labctl.values.results import Results
 from protocols import Protocol
 from protocols.regime import FIRST_SATURATED
 
@@ -43,7 +43,7 @@ _BRIGHTEST_DENSITY = 0.45
 
 
 @dataclass(frozen=True, eq=False)
-class Shot:
+class ShotTrace:
     """One trajectory. `failed` is the index of its first operation that failed."""
 
     number: int
@@ -110,7 +110,7 @@ def draw_phases(axes: Axes, erasure: Erasure, count: int) -> None:
 
 
 def draw_trajectory(
-    axes: Axes, shot: Shot, protocol: Protocol, erasure: Erasure | None, first: int, last: int
+    axes: Axes, shot: ShotTrace, protocol: Protocol, erasure: Erasure | None, first: int, last: int
 ) -> None:
     """Operations `first` to `last`, counted from 0."""
     span_ms = protocol.operations[first].start_s * 1e3, protocol.operations[last].end_s * 1e3

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from labctl.analysis.results import Results
-from labctl.analysis.signals import Floats
 from labctl.reporting import figures, numbers
-from labctl.reporting.page import Block, Section, data_file, figure_files
-from labctl.reporting.subject import Subject
+from labctl.reporting.contents import RunContents
+from labctl.reporting.page import Block, PageSection, data_file, figure_files
 from labctl.reporting.tables import HEADLINES, Table
+from labctl.values.arrays import Floats
+from labctl.values.results import Results
 from labctl.wording import describe_protocol, format_duration, format_estimate
 
 MOST_EVENTS_SHOWN = 200
@@ -25,65 +25,63 @@ _BALANCE = (
 )
 
 
-def run_section(subject: Subject, number: int | None) -> Section:
+def run_section(run: RunContents, number: int | None) -> PageSection:
     """`number` tells the run's files from those of the others on the page."""
-    results, prefix = subject.results, "" if number is None else f"run{number}-"
-    blocks = [_summary(subject, prefix)]
+    results, prefix = run.results, "" if number is None else f"run{number}-"
+    blocks = [_summary(run, prefix)]
     if results.shots:
-        blocks += _figures(subject, prefix)
-    blocks += [_events(subject, prefix), _provenance(subject, prefix)]
+        blocks += _figures(run, prefix)
+    blocks += [_events(run, prefix), _provenance(run, prefix)]
     title = describe_protocol(results.protocol)
     if number is not None:
-        title = f"Run {number}: {subject.name}"
-    return Section(title, blocks, subject.notices)
+        title = f"Run {number}: {run.name}"
+    return PageSection(title, blocks, run.notices)
 
 
-def comparison_section(subjects: Sequence[Subject]) -> Section:
+def comparison_section(runs: Sequence[RunContents]) -> PageSection:
     shown = [name for name in HEADLINES if not name.startswith(("heat_from", "energy_change"))]
-    differences = [shorten(text, 80, placeholder=" …") for text in figures.distinguishing(subjects)]
+    differences = [shorten(text, 80, placeholder=" …") for text in figures.distinguishing(runs)]
     rows = [
         [
-            "\n".join(filter(None, [f"{number}: {subject.name}", difference, subject.marks])),
-            subject.results.shots,
-            *(format_estimate(*_headline(subject.results, name)) for name in shown),
+            "\n".join(filter(None, [f"{number}: {run.name}", difference, run.marks])),
+            run.results.shots,
+            *(format_estimate(*_headline(run.results, name)) for name in shown),
         ]
-        for number, (subject, difference) in enumerate(zip(subjects, differences, strict=True), 1)
+        for number, (run, difference) in enumerate(zip(runs, differences, strict=True), 1)
     ]
     marks = [
         f"{word}: {_which_runs(flags)}"
         for word, flags in (
-            ("SIMULATED", [subject.results.simulated for subject in subjects]),
-            ("INCOMPLETE", [not subject.results.complete for subject in subjects]),
+            ("SIMULATED", [run.results.simulated for run in runs]),
+            ("INCOMPLETE", [not run.results.complete for run in runs]),
         )
         if any(flags)
     ]
     origin = " · ".join(marks)
-    dashes = " Dashed lines are the RE model." * any(subject.model for subject in subjects)
+    dashes = " Dashed lines are the RE model." * any(run.model for run in runs)
     blocks = [
         Block(
             "Results",
             f"The success rate is that after the last operation. The rest are over {_SATURATED}.",
             Table(["Run", "Shots", *(HEADLINES[name] for name in shown)], rows),
-            data_file("comparison", _summary_table(subjects)),
+            data_file("comparison", _summary_table(runs)),
         ),
         Block(
             "Success rate and energies",
             _BALANCE + dashes,
-            files=figure_files(
-                "compared-operations", figures.compared_operations(subjects), origin
-            ),
+            files=figure_files("compared-operations", figures.compared_operations(runs), origin),
         ),
         Block(
             "Kinetic energy",
             f"The saturation profile is <K> folded over {_SATURATED}.{dashes}",
-            files=figure_files("compared-kinetic", figures.compared_kinetics(subjects), origin),
+            files=figure_files("compared-kinetic", figures.compared_kinetics(runs), origin),
         ),
     ]
-    return Section("Comparison", blocks)
+    return PageSection("Comparison", blocks)
 
 
-def _summary(subject: Subject, prefix: str) -> Block:
-    results, model = subject.results, subject.model
+def _summary(run: RunContents, prefix: str) -> Block:
+    results, model = run.results, run.model
     predicted = {}
     if model:
         predicted = {"success_rate": model.success_rate[-1]}
@@ -102,18 +100,18 @@ def _summary(subject: Subject, prefix: str) -> Block:
         text += f"Energies are means over {_SATURATED}. "
     return Block(
         "Results",
-        text + subject.model_note,
+        text + run.model_note,
         Table(["", "This run", *["RE model"] * bool(model)], rows) if results.shots else None,
-        data_file(f"{prefix}summary", _summary_table([subject])),
+        data_file(f"{prefix}summary", _summary_table([run])),
     )
 
 
-def _figures(subject: Subject, prefix: str) -> Iterator[Block]:
-    results, model, shot = subject.results, subject.model, subject.shot
+def _figures(run: RunContents, prefix: str) -> Iterator[Block]:
+    results, model, shot = run.results, run.model, run.shot
 
     def block(name: str, title: str, text: str, figure: Figure, table: Table) -> Block:
         flagged = table.with_constants(simulated=results.simulated, complete=results.complete)
-        files = figure_files(prefix + name, figure, subject.marks)
+        files = figure_files(prefix + name, figure, run.marks)
         return Block(title, text, files=files | data_file(prefix + name, flagged))
 
     if shot:
@@ -121,7 +119,7 @@ def _figures(subject: Subject, prefix: str) -> Iterator[Block]:
             "trajectory",
             "Trajectory",
             f"Shot {shot.number}, with the threshold and the centre of the well that it is in.",
-            figures.trajectory(shot, results.protocol, subject.erasure),
+            figures.trajectory(shot, results.protocol, run.erasure),
             numbers.trajectory_table(shot, results.protocol),
         )
     else:
@@ -147,7 +145,7 @@ def _figures(subject: Subject, prefix: str) -> Iterator[Block]:
             "kinetic",
             "Kinetic energy",
             "A shot counts as surviving until the operation that fails.",
-            figures.kinetic(subject),
+            figures.kinetic(run),
             numbers.kinetic_table(results.curves, model),
         )
     if len(results.protocol.operations) > 1:
@@ -155,7 +153,7 @@ def _figures(subject: Subject, prefix: str) -> Iterator[Block]:
             "saturation",
             "Saturation profile",
             f"<K> folded over {_SATURATED}.",
-            figures.saturation(subject),
+            figures.saturation(run),
             numbers.folded_table(results, model),
         )
     yield block(
@@ -165,7 +163,7 @@ def _figures(subject: Subject, prefix: str) -> Iterator[Block]:
         figures.energies(results, model),
         numbers.operations_table(results, model),
     )
-    facts = _drift_facts(subject)
+    facts = _drift_facts(run)
     yield block(
         "drift",
         "Drift corrections",
@@ -176,8 +174,8 @@ def _figures(subject: Subject, prefix: str) -> Iterator[Block]:
     )
 
 
-def _drift_facts(subject: Subject) -> dict[str, Floats]:
-    facts, calibration = subject.facts, subject.results.calibration
+def _drift_facts(run: RunContents) -> dict[str, Floats]:
+    facts, calibration = run.facts, run.results.calibration
     shift_rad = np.angle(np.exp(1j * (facts["zero_rad"] - calibration.zero_rad)))
     return {
         "elapsed_rig_time_s": np.cumsum(facts["rig_time_s"]),
@@ -186,9 +184,9 @@ def _drift_facts(subject: Subject) -> dict[str, Floats]:
     }
 
 
-def _events(subject: Subject, prefix: str) -> Block:
+def _events(run: RunContents, prefix: str) -> Block:
     keys = ["time", "session", "shots", "kind", "message"]
-    rows = [[event.get(key, "") for key in keys] for event in subject.events]
+    rows = [[event.get(key, "") for key in keys] for event in run.events]
     shown, text = rows, ""
     if len(rows) > MOST_EVENTS_SHOWN:
         half = MOST_EVENTS_SHOWN // 2
@@ -202,8 +200,8 @@ def _events(subject: Subject, prefix: str) -> Block:
     )
 
 
-def _provenance(subject: Subject, prefix: str) -> Block:
-    facts = [("directory", str(subject.results.directory)), *_flattened(subject.manifest)]
+def _provenance(run: RunContents, prefix: str) -> Block:
+    facts = [("directory", str(run.results.directory)), *_flattened(run.manifest)]
     shown = [(key, value if isinstance(value, str) else json.dumps(value)) for key, value in facts]
     return Block(
         "Provenance: protocol, calibration, rig, devices and software",
@@ -213,11 +211,11 @@ def _provenance(subject: Subject, prefix: str) -> Block:
     )
 
 
-def _summary_table(subjects: Sequence[Subject]) -> Table:
+def _summary_table(runs: Sequence[RunContents]) -> Table:
     rows = []
-    for subject in subjects:
-        results, model = subject.results, subject.model
-        row: dict[str, Any] = {"run": subject.name, "protocol": describe_protocol(results.protocol)}
+    for run in runs:
+        results, model = run.results, run.model
+        row: dict[str, Any] = {"run": run.name, "protocol": describe_protocol(results.protocol)}
         for name in ("simulated", "complete", "shots", "shots_requested", "rig_time_s"):
             row[name] = getattr(results, name)
         for name in HEADLINES:

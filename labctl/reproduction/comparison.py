@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from labctl import theory
-from labctl.analysis.results import Results
 from labctl.errors import InputError
 from labctl.reporting.tables import Table
 from labctl.reproduction.measurements import (
@@ -19,6 +18,7 @@ from labctl.reproduction.measurements import (
     model_of,
 )
 from labctl.reproduction.well import invert_histogram
+from labctl.values.results import Results
 from labctl.wording import format_estimate
 
 RIG, ENSEMBLE, RE_MODEL, SIMPLE_MODEL = "simulated rig", "ensemble", "RE model", "simple model"

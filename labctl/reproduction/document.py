@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from labctl import theory
 from labctl.reporting import numbers
 from labctl.reporting.figures import trajectory
-from labctl.reporting.page import Block, Page, Section, data_file, figure_files
+from labctl.reporting.page import Block, Page, PageSection, data_file, figure_files
 from labctl.reporting.tables import HEADLINES, Table
 from labctl.reproduction import comparison, figures
 from labctl.reproduction.measurements import (
@@ -57,7 +57,10 @@ def make_page(data: Measurements, rows: list[comparison.Row]) -> Page:
     return Page(
         "The paper, reproduced in simulation",
         [notice if data.effort == FULL else f"{notice} · {QUICK_NOTICE}"],
-        [Section("Figures", [about, *_figures(data)]), Section("Published beside ours", ending)],
+        [
+            PageSection("Figures", [about, *_figures(data)]),
+            PageSection("Published beside ours", ending),
+        ],
     )
 
 

@@ -11,7 +11,6 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import NullFormatter
 
 from labctl import theory
-from labctl.analysis.signals import Floats
 from labctl.reporting import panels
 from labctl.reporting.style import (
     BLUE,
@@ -31,7 +30,8 @@ from labctl.reproduction.measurements import (
     Measurements,
     model_of,
 )
-from labctl.reproduction.well import Well
+from labctl.reproduction.well import ImpliedPotential
+from labctl.values.arrays import Floats
 
 _COLOURS = dict(zip(Q_AT_TAU_MS, series_colours(len(Q_AT_TAU_MS)), strict=True))
 _WORK_TICKS_KT = (0.8, 1, 1.5, 2, 3, 4, 5)
@@ -39,7 +39,7 @@ _UNRELIABLE = "#d9d9d9"
 _OUTLINE = withStroke(linewidth=2.4, foreground=INK)
 
 
-def double_well(well: Well) -> Figure:
+def double_well(well: ImpliedPotential) -> Figure:
     figure = new_figure(3.0, 4.5)
     axes = figure.subplots()
     x = np.linspace(-8, 8, 801)

@@ -7,12 +7,12 @@ from typing import Any, Literal
 import numpy as np
 
 from labctl import theory
-from labctl.analysis.results import Results
-from labctl.analysis.signals import Floats
-from labctl.reporting.panels import Shot
+from labctl.reporting.panels import ShotTrace
 from labctl.sequencer import Listener, Progress
 from labctl.sweeping import engines
 from labctl.sweeping.executors import open_executor
+from labctl.values.arrays import Floats
+from labctl.values.results import Results
 from simulator.ensemble import EnsembleResult
 
 BARRIER_KT = 5.0
@@ -104,7 +104,7 @@ class Measurements:
     single_ensemble: EnsembleResult
     repeated: dict[int, Results]
     """By tau in ms."""
-    example: Shot
+    example: ShotTrace
     """Of the run at 4 ms."""
     warmer_4ms: dict[str, Any]
     """The summary of that run on the ensemble engine at Q = 90, to show how much Q matters."""
@@ -192,7 +192,7 @@ def _play(seed: int, numbered: tuple[int, _Task]) -> Any:
 class _Example(Listener):
     """Keeps the shot that fails nearest to where the paper's example does."""
 
-    shown: Shot | None = None
+    shown: ShotTrace | None = None
     _miss = np.inf
 
     def began(self, results: Results) -> None:
@@ -205,11 +205,13 @@ class _Example(Listener):
             failed = int(np.abs(self._starts_ms - self._t_ms[points]).argmin())
         miss = np.inf if failed is None else abs(failed - EXAMPLE_FAILS_AFTER)
         if self.shown is None or miss < self._miss:
-            self.shown = Shot(progress.shots - 1, self._t_ms, progress.trajectory.x.copy(), failed)
+            self.shown = ShotTrace(
+                progress.shots - 1, self._t_ms, progress.trajectory.x.copy(), failed
+            )
             self._miss = miss
 
 
-def _on_rig(task: _Task, seed: int) -> tuple[Results, Shot | None]:
+def _on_rig(task: _Task, seed: int) -> tuple[Results, ShotTrace | None]:
     example = _Example()
     with engines.planned_on_rig(
         task.protocol, task.shots, task.settings, seed, task.calibration

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import curve_fit
 
-from labctl.analysis.curves import Curves
-from labctl.analysis.signals import Floats
+from labctl.values.arrays import Floats
+from labctl.values.curves import Curves
 
 _FITTED_BELOW_KT = 7.0
 """Higher up the walls, too few excursions come for the logarithm to be fair."""
 
 
 @dataclass(frozen=True, eq=False)
-class Well:
+class ImpliedPotential:
     x: Floats
     potential_kT: Floats
     """NaN where the lever never came."""
@@ -28,14 +28,14 @@ class Well:
         return _two_parabolas(x, self.stiffness, self.x1, 0.0)
 
 
-def invert_histogram(curves: Curves) -> Well:
+def invert_histogram(curves: Curves) -> ImpliedPotential:
     """U = -ln P(x), and the fit of stiffness (|x| - x1)^2 / 2 to it, with both free."""
     counts = curves.counts.sum(axis=0, dtype=float)
     potential = -np.log(np.where(counts > 0, counts, np.nan) / counts.max())
     low = potential < _FITTED_BELOW_KT
     guess = 1.0, abs(curves.x[counts.argmax()]), 0.0
     (stiffness, x1, floor), _ = curve_fit(_two_parabolas, curves.x[low], potential[low], guess)
-    return Well(curves.x, potential - floor, float(stiffness), float(x1))
+    return ImpliedPotential(curves.x, potential - floor, float(stiffness), float(x1))
 
 
 def _two_parabolas(x: Floats, stiffness: float, x1: float, floor: float) -> Floats:

@@ -214,12 +214,6 @@ def _rig_path(source: str | os.PathLike[str] | None) -> Path:
     return path.absolute()
 
 
-def split_settings(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The protocol's parameters, and the rig's dotted keys."""
-    dotted = {key: value for key, value in settings.items() if "." in key}
-    return {key: value for key, value in settings.items() if key not in dotted}, dotted
-
-
 def settable_keys() -> list[str]:
     return [
         f"{section}.{key}"

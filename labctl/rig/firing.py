@@ -1,9 +1,9 @@
 """One triggered record, as both a run and a calibration take it."""
 
 from drivers import Board, Daq, RetakeError
-from labctl.analysis.signals import Counts
 from labctl.errors import RunError
 from labctl.rig.assembly import OnWait
+from labctl.values.arrays import Counts
 
 
 class TripError(RunError):

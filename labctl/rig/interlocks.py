@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 from drivers import DeviceError
-from labctl.analysis.signals import Counts, clips, decimate, to_volts
-from labctl.calibration.record import Calibration
+from labctl.analysis.signals import clips, decimate, to_volts
 from labctl.rig.assembly import Rig
+from labctl.values.arrays import Counts
+from labctl.values.calibration import Calibration
 
 RESUME_MARGIN = 0.7
 """To end a pause, a reading must come back to within this share of its allowed excursion."""

@@ -4,11 +4,11 @@ import numpy as np
 
 from drivers import RetakeError
 from firmware.registers import FULL_SCALE
-from labctl.analysis.signals import Counts, Floats
+from labctl.analysis.timeline import drive_ceiling
 from labctl.rig.assembly import OnWait, Rig
 from labctl.rig.firing import TripError, fire_and_read
 from labctl.rig.program import Program, centring_registers
-from protocols import Protocol
+from labctl.values.arrays import Counts, Floats
 
 _SUSPECT = "a runaway protocol"
 
@@ -77,16 +77,3 @@ class Player:
     def _refuse_trip(self, tripped: bool) -> None:
         if tripped:
             raise TripError(self._excursion_nm, _SUSPECT)
-
-
-def drive_ceiling(protocol: Protocol, t_s: Floats) -> Floats:
-    """The largest |drive| that each step of the record can hold. Switching only lowers a mean."""
-    _, x1, damping = protocol.at(t_s)
-    ceiling = np.where(damping == 0, np.abs(x1), np.inf)
-    row_steps = np.minimum(np.searchsorted(t_s, protocol.t_s), t_s.size - 1)
-    np.maximum.at(ceiling, row_steps, np.where(protocol.damping == 0, np.abs(protocol.x1), np.inf))
-    # Leave room for converter gains, and for timing that is a few steps off.
-    spread = 4
-    padded = np.pad(ceiling, spread, mode="edge")
-    ceiling = np.lib.stride_tricks.sliding_window_view(padded, 2 * spread + 1).max(axis=1)
-    return ceiling + 0.03 * max(float(np.abs(protocol.x1).max()), abs(protocol.rest_x1)) + 0.05

@@ -14,18 +14,16 @@ from firmware.loop import (
 )
 from firmware.registers import COUNTS_PER_VOLT
 from firmware.scales import Scales, sine_curve
-from labctl.analysis.timeline import RecordLayout
-from labctl.calibration.record import Calibration, Ellipse
+from labctl.analysis.timeline import TAIL_PERIODS, RecordLayout
 from labctl.errors import InputError, translated_errors
 from labctl.rig.config import RigConfig
+from labctl.values.calibration import Calibration, Ellipse
 from protocols import Protocol
 
 THERMALISATION = 7.0
 """The wait before a shot, in Q/omega0: excess energy falls to a thousandth."""
 CLEAR_OF_BARRIER = 3.5
 """From this many sigma0 on, equilibrium in one well of two is as in that well alone."""
-TAIL_PERIODS = 3.0
-"""The record outlasts the protocol, for the analysis filters to settle."""
 MAX_RECORD_SAMPLES = 2**26
 
 

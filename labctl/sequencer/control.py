@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 
-from labctl.analysis.results import Results
 from labctl.analysis.shot import Trajectory
-from labctl.calibration.record import Drift
 from labctl.rig.interlocks import Readings
+from labctl.values.calibration import Drift
+from labctl.values.results import Results
 
 
 class State(StrEnum):

@@ -5,21 +5,22 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from labctl import signals
-from labctl.analysis.results import Results
 from labctl.calibration.procedure import calibrate_rig
-from labctl.calibration.record import Calibration, Drift
 from labctl.errors import RunError, translated_errors
+from labctl.recipes import split_settings
 from labctl.rig.assembly import Rig
-from labctl.rig.config import RigConfig, split_settings
+from labctl.rig.config import RigConfig
 from labctl.rig.program import Program
-from labctl.runs.plan import Plan, build_program, program_warnings, provenance
-from labctl.runs.resumption import Resumption
-from labctl.runs.schema import Header
 from labctl.sequencer.control import Control, Listener, Progress, State, StopRequested
-from labctl.sequencer.recorder import Recorder
+from labctl.sequencer.ledger import Ledger
+from labctl.sequencer.plan import Plan, build_program, program_warnings, provenance
+from labctl.sequencer.resumption import Resumption
 from labctl.sequencer.shots import ShotSource
 from labctl.sequencer.status import Status
 from labctl.storage import RunWriter
+from labctl.storage.schema import Header
+from labctl.values.calibration import Calibration, Drift
+from labctl.values.results import Results
 
 _log = logging.getLogger(__name__)
 
@@ -42,7 +43,7 @@ class Sequencer:
         self.results: Results | None = None
         self._borrowed = rig is not None
         self._status = Status(self.control, listener or Listener())
-        self._recorder: Recorder | None = None
+        self._ledger: Ledger | None = None
 
     @property
     def state(self) -> State:
@@ -78,19 +79,19 @@ class Sequencer:
             simulated=rig.simulated,
             seed=rig.bench.seed,
         )
-        recorder = Recorder(writer, header)
-        recorder.begin(program, provenance(plan, rig))
-        self._recorder = recorder
+        ledger = Ledger(writer, header)
+        ledger.begin(program, provenance(plan, rig))
+        self._ledger = ledger
         for warning in program_warnings(program):  # the plan's rest on rough values of the lever
             self._status.note("warning", warning)
         self._take_shots(rig, plan.config, program, calibration.drift, plan.job.realtime)
 
     def _resume(self, earlier: Resumption) -> None:
         writer = self._status.writer = RunWriter.reopen(earlier.run.directory)
-        recorder = Recorder(writer, earlier.header)
-        drift = recorder.restore(earlier.run)
-        self._recorder = recorder
-        if not recorder.complete:
+        ledger = Ledger(writer, earlier.header)
+        drift = ledger.restore(earlier.run)
+        self._ledger = ledger
+        if not ledger.complete:
             # Each session has a noise stream of its own, so a simulated rig replays nothing.
             rig = self._open_rig(earlier.config, earlier.header.seed, stream=writer.session)
             earlier.check_rig(rig)
@@ -114,27 +115,27 @@ class Sequencer:
     def _take_shots(
         self, rig: Rig, config: RigConfig, program: Program, drift: Drift, realtime: bool
     ) -> None:
-        recorder, listener = self._recorder, self._status.listener
-        assert recorder is not None
-        source = ShotSource(rig, config, program, recorder.header.scaling, drift, self._status)
+        ledger, listener = self._ledger, self._status.listener
+        assert ledger is not None
+        source = ShotSource(rig, config, program, ledger.header.scaling, drift, self._status)
         self._status.enter(State.RUNNING)
-        listener.began(recorder.results())
+        listener.began(ledger.results())
         rig.bench.pace(realtime)
         previous_s = rig.clock.now()
-        while not recorder.complete:
-            shot = source.take(recorder.shots)
+        while not ledger.complete:
+            shot = source.take(ledger.shots)
             now_s = rig.clock.now()
-            trajectory = recorder.commit(shot, now_s - previous_s)
+            trajectory = ledger.commit(shot, now_s - previous_s)
             previous_s = now_s
             listener.shot(
                 Progress(
-                    recorder.shots,
-                    recorder.header.shots_requested,
+                    ledger.shots,
+                    ledger.header.shots_requested,
                     trajectory,
                     shot.readings,
                     shot.drift,
                     shot.ended_s,
-                    recorder.results,
+                    ledger.results,
                 )
             )
 
@@ -168,15 +169,15 @@ class Sequencer:
         self.rig.bench.pace(False)
         if not self._borrowed:
             self.rig.close()
-        elif self._recorder and self._recorder.complete:
+        elif self._ledger and self._ledger.complete:
             self.rig.stop_drive()
         else:
             self.rig.make_safe()
 
     def _save_results(self) -> None:
-        if self._recorder:
-            self.results = self._recorder.results()
-            self._recorder.save()
+        if self._ledger:
+            self.results = self._ledger.results()
+            self._ledger.save()
 
     def _log_only(self, kind: str, message: str) -> None:
         if self._status.writer:

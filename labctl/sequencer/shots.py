@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers import RetakeError
-from labctl.analysis.signals import Counts, Floats, Signals, decimate, to_signals, to_volts
+from labctl.analysis.signals import Signals, decimate, to_signals, to_volts
 from labctl.calibration.drift import DriftTracker
-from labctl.calibration.record import Drift
 from labctl.errors import RunError
 from labctl.rig.assembly import Rig
 from labctl.rig.config import RigConfig
@@ -18,6 +17,8 @@ from labctl.rig.player import Player
 from labctl.rig.program import Program
 from labctl.sequencer.control import State
 from labctl.sequencer.status import Status
+from labctl.values.arrays import Counts, Floats
+from labctl.values.calibration import Drift
 
 _HELD_POLL_S = 0.5
 

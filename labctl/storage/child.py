@@ -14,7 +14,7 @@ from typing import NoReturn
 from filelock import FileLock, Timeout
 
 from labctl.storage import entry, layout, parts
-from labctl.storage.records import Column, Dataset
+from labctl.storage.columns import Column, Dataset
 
 SYNC_EVERY_S = 2.0
 
@@ -47,7 +47,7 @@ class Service:
     def begin(
         self, manifest_json: str, datasets: Mapping[str, Dataset], columns: Sequence[Column]
     ) -> None:
-        layout.write_state(self._directory, layout.State())
+        layout.write_state(self._directory, layout.StoreState())
         entry.create(self._directory, manifest_json, datasets, columns)
         self._columns = columns
 
@@ -61,7 +61,7 @@ class Service:
     def show_unfinished(self) -> None:
         """Take out of run.h5 the part about to be written, which plain HDF5 could not open."""
         shots = self._shots if self._part_with_room is None else self._part_with_room
-        entry.rebuild(self._directory, layout.State(shots=shots))
+        entry.rebuild(self._directory, layout.StoreState(shots=shots))
 
     def append(self, values: Sequence[bytes], next_capacity: int) -> int:
         if self._sync_error:
@@ -86,7 +86,7 @@ class Service:
             layout.sync(self._part.path)
         entry.write_results(self._directory, datasets, summary_json)
 
-    def finish(self, state: layout.State) -> None:
+    def finish(self, state: layout.StoreState) -> None:
         self._seal()
         entry.rebuild(self._directory, replace(state, shots=self._shots))
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.storage import events, hdf, layout, parts
-from labctl.storage.records import Column, Dataset
+from labctl.storage.columns import Column, Dataset
 
 # Rebuilt each time run.h5 is; all else in it is written once, when the run begins.
 _DERIVED = ("shots", "results", "events")
@@ -21,7 +21,7 @@ RESERVED_IN_RESULTS = ("summary",)
 
 
 @dataclass(frozen=True)
-class Header:
+class EntryHeader:
     """What is fixed when a run begins."""
 
     manifest: dict[str, Any]
@@ -43,10 +43,10 @@ def create(
         hdf.write_json(manifest, "contents", json.dumps(contents), "Columns and datasets, in order")
         hdf.write_tree(manifest, json.loads(manifest_json))
         hdf.write_datasets(file, datasets)
-        _describe(file, directory, layout.State(), json.loads(manifest_json), columns)
+        _describe(file, directory, layout.StoreState(), json.loads(manifest_json), columns)
 
 
-def rebuild(directory: Path, state: layout.State) -> None:
+def rebuild(directory: Path, state: layout.StoreState) -> None:
     """Replace run.h5 by one that shows the first `state.shots` shots, the results and the log."""
     header = read_header(directory)
     with hdf.replacing(directory, layout.ENTRY) as file:
@@ -66,7 +66,7 @@ def rebuild(directory: Path, state: layout.State) -> None:
 def _describe(
     file: h5py.File,
     directory: Path,
-    state: layout.State,
+    state: layout.StoreState,
     manifest: Mapping[str, Any],
     columns: Sequence[Column],
 ) -> None:
@@ -94,7 +94,7 @@ def _join(group: h5py.Group, column: Column, spans: Sequence[range]) -> h5py.Dat
     return group.create_virtual_dataset(column.name, whole, fillvalue=fill)
 
 
-def read_header(directory: Path) -> Header:
+def read_header(directory: Path) -> EntryHeader:
     path = directory / layout.ENTRY
     if not path.is_file():
         cause = f"it has no {layout.ENTRY}" if directory.is_dir() else "there is no such directory"
@@ -108,7 +108,7 @@ def read_header(directory: Path) -> Header:
     except hdf.DAMAGE as error:
         raise InputError(f"{path} is damaged, or is not a labctl run ({error}).") from error
     columns = tuple(Column(**fields) for fields in contents["columns"])
-    return Header(manifest, columns, tuple(contents["datasets"]))
+    return EntryHeader(manifest, columns, tuple(contents["datasets"]))
 
 
 def write_results(directory: Path, datasets: Mapping[str, Dataset], summary_json: str) -> None:

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from labctl.storage import layout
-from labctl.storage.records import Dataset
+from labctl.storage.columns import Dataset
 
 # SWMR and virtual datasets need 1.10; anything later would lock out older HDFView and MATLAB.
 LIBVER = ("v110", "v110")

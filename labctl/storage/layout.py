@@ -35,7 +35,7 @@ BUSY_RETRY_S = 5.0 if os.name == "nt" else 0.0
 
 
 @dataclass(frozen=True)
-class State:
+class StoreState:
     """The little that changes in a run's life. `shots` is the count when it was last closed."""
 
     session: int = 0
@@ -76,14 +76,14 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"cannot store a {type(value).__name__} as JSON")
 
 
-def read_state(directory: Path) -> State:
+def read_state(directory: Path) -> StoreState:
     path = directory / STATE
     try:
         with open_to_read(path) as file:
             fields = json.load(file)
         version = int(fields["format_version"])
         check_version(version, path)
-        return State(fields["session"], fields["status"], fields["reason"], fields["shots"])
+        return StoreState(fields["session"], fields["status"], fields["reason"], fields["shots"])
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
@@ -93,7 +93,7 @@ def read_state(directory: Path) -> State:
         ) from error
 
 
-def write_state(directory: Path, state: State) -> None:
+def write_state(directory: Path, state: StoreState) -> None:
     fields = {"format": FORMAT, "format_version": FORMAT_VERSION, **asdict(state)}
     write_atomically(directory, STATE, to_json(fields, indent=2).encode("ascii"))
 

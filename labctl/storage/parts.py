@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 
 from labctl.storage import hdf, layout
-from labctl.storage.records import Column, checksum, row_bytes
+from labctl.storage.columns import Column, checksum, row_bytes
 
 # Parts double in size between these bounds. A stopped run then leaves little unused room, and a
 # long one has few files, which matters because HDF5 opens all those under a virtual dataset.

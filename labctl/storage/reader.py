@@ -9,7 +9,7 @@ import numpy as np
 from labctl.errors import InputError, RunError
 from labctl.paths import user_path
 from labctl.storage import entry, events, hdf, layout, parts
-from labctl.storage.records import Column, Dataset
+from labctl.storage.columns import Column, Dataset
 
 
 class CorruptShotError(RunError):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from labctl.errors import InputError
 from labctl.storage import layout
-from labctl.storage.records import Column, row_bytes
+from labctl.storage.columns import Column, row_bytes
 
 # Shots stop this far short of a full disk, so that the results, the log and run.h5 still fit.
 FLOOR_BYTES = 100 * 10**6

@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 
 from labctl.errors import InputError, RunError
 from labctl.storage import entry, events, layout, parts, space
+from labctl.storage.columns import Column, Dataset, check_names, encode_row, row_bytes
 from labctl.storage.process import WriterProcess, within
 from labctl.storage.reader import StoredRun
-from labctl.storage.records import Column, Dataset, check_names, encode_row, row_bytes
 
 T = TypeVar("T")
 Status = Literal["complete", "stopped", "failed"]
@@ -39,7 +39,7 @@ class RunWriter:
         self.directory = directory
         self.columns: tuple[Column, ...] = ()
         self._timeout_s = timeout_s
-        self._state = layout.State()
+        self._state = layout.StoreState()
         self._shots = 0
         self._requested = 0
         self._lock: BaseFileLock = FileLock(directory / layout.RUN_LOCK, thread_local=False)
@@ -223,7 +223,7 @@ class RunWriter:
 
     def _start_next_session(self) -> None:
         earlier = layout.read_state(self.directory)
-        self._state = layout.State(session=earlier.session + 1, shots=earlier.shots)
+        self._state = layout.StoreState(session=earlier.session + 1, shots=earlier.shots)
         self._take_over()
         self._call("show_unfinished")
         layout.write_state(self.directory, self._state)
@@ -265,7 +265,7 @@ class RunWriter:
         with suppress(OSError):
             within(_BRIEF_TIMEOUT_S, write)
 
-    def _finish(self, state: layout.State) -> None:
+    def _finish(self, state: layout.StoreState) -> None:
         self._write_events()
         finish = partial(self._call_after_any_failure, "finish", state)
         for _ in range(2):  # a writer found dead or hung only now is replaced on the second try

@@ -8,9 +8,10 @@ from typing import Any, Literal
 
 from labctl.analysis.curves import X_BINS
 from labctl.errors import InputError, RunError
-from labctl.paths import new_directory, user_path
+from labctl.paths import PathLike, new_directory, user_path
+from labctl.recipes import load_recipe
 from labctl.rig.assembly import checked_seed
-from labctl.runs.plan import DEFAULT_SHOTS, PathLike, load_recipe
+from labctl.sequencer.plan import DEFAULT_SHOTS
 from labctl.sweeping.engines import (
     Engine,
     Settings,

@@ -12,11 +12,13 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 import protocols
-from labctl.analysis.results import Results
 from labctl.errors import InputError, RunError, translated_errors
-from labctl.rig.config import settable_keys, split_settings
-from labctl.runs.plan import Job, PathLike, Plan, load_recipe, make_plan
+from labctl.paths import PathLike
+from labctl.recipes import load_recipe, split_settings
+from labctl.rig.config import settable_keys
 from labctl.sequencer import Listener, Sequencer
+from labctl.sequencer.plan import Job, Plan, make_plan
+from labctl.values.results import Results
 from simulator import SimSettings, ensemble
 
 Engine = Literal["ensemble", "rig"]
@@ -29,7 +31,7 @@ _RIG = SimSettings()
 _one_rig_at_a_time = threading.Lock()
 
 
-class Lever(BaseModel):
+class IdealLever(BaseModel):
     """The `sim.*` keys that an ideal loop can honour. Unlike a board, it may have no delay."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -44,7 +46,7 @@ class Lever(BaseModel):
 
 
 @dataclass(frozen=True)
-class Setup:
+class SweepSetup:
     """What all the points of a sweep share."""
 
     engine: Engine
@@ -63,10 +65,12 @@ class Point:
     threads: int = 1
 
 
-def plan_ensemble(recipe: protocols.Recipe, settings: Settings) -> tuple[protocols.Protocol, Lever]:
+def plan_ensemble(
+    recipe: protocols.Recipe, settings: Settings
+) -> tuple[protocols.Protocol, IdealLever]:
     """Refuse whatever the ensemble engine would, and whatever it would have to ignore."""
     parameters, dotted = split_settings(settings)
-    honoured = [f"sim.{name}" for name in Lever.model_fields]
+    honoured = [f"sim.{name}" for name in IdealLever.model_fields]
     own = {name.casefold() for name in recipe.Parameters.model_fields}
     for key in parameters:
         for full in honoured:
@@ -82,7 +86,9 @@ def plan_ensemble(recipe: protocols.Recipe, settings: Settings) -> tuple[protoco
             f"protocol's keys it takes {', '.join(honoured)}; the rig engine takes every key"
         )
     with translated_errors(), _ensemble_errors(InputError):
-        lever = protocols.validate(Lever, {key[4:]: value for key, value in dotted.items()}, "sim.")
+        lever = protocols.validate(
+            IdealLever, {key[4:]: value for key, value in dotted.items()}, "sim."
+        )
         protocol = recipe.build(parameters, f0_hz=lever.f0_hz, Q=lever.Q)
         ensemble.check_step(protocol, lever.f0_hz, lever.delay_us, lever.step_us)
     return protocol, lever
@@ -90,7 +96,7 @@ def plan_ensemble(recipe: protocols.Recipe, settings: Settings) -> tuple[protoco
 
 def play_ensemble(
     protocol: protocols.Protocol,
-    lever: Lever,
+    lever: IdealLever,
     shots: int,
     seed: int,
     *,
@@ -132,7 +138,7 @@ def play_rig(plan: Plan, listener: Listener | None = None) -> Results:
     return results
 
 
-def run_point(setup: Setup, point: Point) -> dict[str, Any]:
+def run_point(setup: SweepSetup, point: Point) -> dict[str, Any]:
     """The point's figures under the keys of `labctl run --json`, or else its "error"."""
     if setup.software != version("labctl"):
         raise RunError(
@@ -158,7 +164,7 @@ def run_point(setup: Setup, point: Point) -> dict[str, Any]:
 
 
 @contextmanager
-def _protocol_on_disk(setup: Setup) -> Iterator[PathLike]:
+def _protocol_on_disk(setup: SweepSetup) -> Iterator[PathLike]:
     if setup.content is None:
         yield setup.protocol
         return

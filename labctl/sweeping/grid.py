@@ -10,9 +10,11 @@ from typing import Any, Literal, get_args
 
 import protocols
 from labctl.errors import InputError
-from labctl.runs.plan import MAX_SHOTS, PathLike, load_recipe, protocol_file
+from labctl.paths import PathLike
+from labctl.recipes import load_recipe, protocol_file
+from labctl.sequencer.plan import MAX_SHOTS
 from labctl.sweeping import engines
-from labctl.sweeping.engines import Engine, Point, Settings, Setup
+from labctl.sweeping.engines import Engine, Point, Settings, SweepSetup
 from labctl.sweeping.scan import MAX_POINTS, scan_values
 
 
@@ -20,7 +22,7 @@ from labctl.sweeping.scan import MAX_POINTS, scan_values
 class Grid:
     """Keys and values are as validation spells them, so `TAU_MS=4` and `tau_ms=4.0` are one."""
 
-    setup: Setup
+    setup: SweepSetup
     name: str
     fixed: dict[str, Any]
     scan: dict[str, list[Any]]
@@ -66,7 +68,7 @@ def make_grid(
         raise InputError(f"this scan has {count:,} points; a sweep holds at most {MAX_POINTS:,}")
     recipe = load_recipe(protocol)
     file = protocol_file(protocol)
-    setup = Setup(
+    setup = SweepSetup(
         engine,
         file.name if file else recipe.name,
         file.read_bytes() if file else None,
@@ -123,7 +125,7 @@ def _check_request(scan: Settings, fixed: Settings, engine: str, calibration: st
 
 
 def _check_point(
-    setup: Setup, source: PathLike, recipe: protocols.Recipe, settings: Settings
+    setup: SweepSetup, source: PathLike, recipe: protocols.Recipe, settings: Settings
 ) -> tuple[protocols.Protocol, dict[str, Any]]:
     """The protocol, and the value in force of every key."""
     if setup.engine == "ensemble":

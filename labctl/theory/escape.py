@@ -1,13 +1,12 @@
 """How often a hot lever crosses the barrier, and what that does to the success rate."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import erf
 
 from labctl.errors import InputError
 from labctl.theory.erasure import JUDGED_MS, Erasure
-
-Floats = NDArray[np.float64]
+from labctl.values.arrays import Floats
 
 
 def escape_rate(barrier_over_kT: ArrayLike) -> Floats:

@@ -15,7 +15,7 @@ import math
 import numpy as np
 from numba import njit
 
-from labctl.theory.escape import Floats
+from labctl.values.arrays import Floats
 
 
 @njit(inline="always")

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from labctl.errors import InputError
 from labctl.theory.erasure import Erasure, erasure_of
-from labctl.theory.escape import Floats, success_rate
+from labctl.theory.escape import success_rate
 from labctl.theory.repeated import Prediction, repeated_erasure
 from labctl.theory.simple import frontier_tau_ms, simple_model
+from labctl.values.arrays import Floats
 from protocols import Protocol
 
 HARMLESS_SUCCESS_RATE = 0.99

@@ -7,8 +7,9 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.theory.erasure import HOLD_MS, Erasure
-from labctl.theory.escape import Floats, success_rate
+from labctl.theory.escape import success_rate
 from labctl.theory.merge import merge
+from labctl.values.arrays import Floats
 from protocols.regime import FIRST_SATURATED
 
 _POINTS_PER_RAD = 8

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labctl.theory.erasure import HOLD_MS, Erasure
-from labctl.theory.escape import Floats
+from labctl.values.arrays import Floats
 
 _HOTTEST = 1e100  # stands for a temperature that has overflowed
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from labctl.rig import assembly
-from labctl.runs.plan import Job, make_plan
 from labctl.sequencer import Listener, Sequencer
+from labctl.sequencer.plan import Job, make_plan
 from labctl.storage import StoredRun
 
 # A low Q makes the waits short, and lets every shot survive.

@@ -12,7 +12,7 @@ import h5py
 import pytest
 
 import labctl
-from labctl.runs.queue import read_queue
+from labctl.controller.queue_file import read_queue
 
 FOLDERS = sorted((Path(__file__).parents[1] / "fixtures").glob("format-*"))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.runs.plan import Job
+from labctl.sequencer.plan import Job
 from labctl.storage import StoredRun
 from protocols import potential
 from tests import reference

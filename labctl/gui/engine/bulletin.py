@@ -11,11 +11,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
-from labctl.analysis.results import Results
 from labctl.analysis.shot import Trajectory
-from labctl.calibration.plots import Plot
 from labctl.gui.engine.jobs import KnownCalibration
 from labctl.sequencer import State
+from labctl.values.plots import Plot
+from labctl.values.results import Results
 
 LOG_LINES = 2000
 
@@ -23,7 +23,7 @@ Level = Literal["info", "warning", "fault"]
 
 
 @dataclass(frozen=True)
-class Status:
+class Headway:
     """How far the present or the last piece of work has come."""
 
     state: State = State.IDLE
@@ -79,7 +79,7 @@ class Notice:
 
 @dataclass
 class Bulletin:
-    status: Status = Status()
+    status: Headway = Headway()
     gauges: Gauges = Gauges()
     frame: Frame | None = None
     look: Look | None = None

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from labctl.errors import InputError
 from labctl.rig.config import RigConfig, load_rig
-from labctl.runs.plan import Job
+from labctl.sequencer.plan import Job
 from protocols import Recipe
 
 

@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
-from labctl.analysis.results import Results
-from labctl.gui.engine.bulletin import Bulletin, Frame, Notice, Status
+from labctl.gui.engine.bulletin import Bulletin, Frame, Headway, Notice
 from labctl.rig.interlocks import Readings
 from labctl.sequencer import Listener, Progress, State
+from labctl.values.results import Results
 from labctl.wording import describe_protocol
 
 FRAME_GAP_S = 0.15
@@ -82,7 +82,7 @@ class Feed(Listener):
         if len(times_s) > 1:
             left_s = (requested - shots) * (times_s[-1] - times_s[0]) / (len(times_s) - 1)
         detail = f"{shots} of {requested} shots"
-        self._bulletin.status = Status(State.RUNNING, detail, shots / requested, left_s)
+        self._bulletin.status = Headway(State.RUNNING, detail, shots / requested, left_s)
 
     def _read(self, readings: Readings) -> None:
         self._bulletin.update_gauges(

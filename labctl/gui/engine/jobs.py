@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from labctl.calibration.procedure import Measurement
-from labctl.calibration.record import Calibration
+from labctl.controller.queue_file import check_queue
 from labctl.errors import InputError
 from labctl.gui.engine.choice import FileChangedError, RigChoice, digest
-from labctl.paths import new_directory
-from labctl.rig.config import RUN_SECTIONS, RigConfig, load_rig, split_settings
-from labctl.runs.plan import Job, PathLike, Plan, given_calibration, load_recipe, make_plan
-from labctl.runs.queue import check_queue
-from labctl.runs.resumption import Resumption, plan_resumption
+from labctl.paths import PathLike, new_directory
+from labctl.recipes import load_recipe, split_settings
+from labctl.rig.config import RUN_SECTIONS, RigConfig, load_rig
+from labctl.sequencer.plan import Job, Plan, given_calibration, make_plan
+from labctl.sequencer.resumption import Resumption, plan_resumption
 from labctl.storage import StoredRun
+from labctl.values.calibration import Calibration
 from protocols import Recipe
 
 _NO_BEARING_ON_CALIBRATION = {"name", "faults", "limits", "interlocks", *RUN_SECTIONS}

@@ -2,9 +2,9 @@
 
 import logging
 
-from labctl.analysis.results import Results
 from labctl.errors import InputError, RunError
 from labctl.gui.engine.bulletin import sentence
+from labctl.values.results import Results
 from labctl.wording import format_estimate
 
 BY_HAND = "The drive is off. Turn the bias down by hand."

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from labctl.controller.queue_file import MAX_RUNS
 from labctl.errors import InputError
 from labctl.gui.engine.choice import RigChoice
 from labctl.gui.engine.jobs import Checked
-from labctl.runs.plan import Job
-from labctl.runs.queue import MAX_RUNS
 from labctl.sequencer import State
+from labctl.sequencer.plan import Job
 
 
 @dataclass(frozen=True)

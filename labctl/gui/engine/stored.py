@@ -4,9 +4,9 @@ from pathlib import Path
 
 from labctl.analysis.signals import to_signals, to_volts
 from labctl.gui.engine.bulletin import Frame
-from labctl.runs.replay import load_results
-from labctl.runs.schema import Header, row_drift
 from labctl.storage import StoredRun
+from labctl.storage.replay import load_results
+from labctl.storage.schema import Header, row_drift
 
 
 def load_frame(directory: Path) -> Frame:

@@ -11,8 +11,8 @@ from labctl.analysis.shot import ShotAnalyser
 from labctl.analysis.signals import Signals, clips, decimate
 from labctl.analysis.timeline import RecordLayout
 from labctl.analysis.totals import Totals
-from labctl.calibration.nominal import nominal_calibration
 from labctl.rig.assembly import Rig
+from labctl.rig.nominal import nominal_calibration
 
 _RECORD_S = 0.05
 

@@ -10,12 +10,10 @@ from enum import StrEnum
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
-from labctl.analysis.results import Results
 from labctl.calibration.alignment import look
 from labctl.calibration.procedure import calibrate_rig
-from labctl.calibration.record import Calibration
 from labctl.errors import translated_errors
-from labctl.gui.engine.bulletin import Bulletin, Frame, Look, Status
+from labctl.gui.engine.bulletin import Bulletin, Frame, Headway, Look
 from labctl.gui.engine.choice import FileChangedError, RigChoice
 from labctl.gui.engine.feed import Feed
 from labctl.gui.engine.holder import Holder
@@ -25,8 +23,10 @@ from labctl.gui.engine.run_queue import RunQueue
 from labctl.gui.engine.warm_up import warm_up
 from labctl.rig.assembly import Rig
 from labctl.rig.config import RigConfig
-from labctl.runs.plan import Job
 from labctl.sequencer import Control, Sequencer, State, StopRequested
+from labctl.sequencer.plan import Job
+from labctl.values.calibration import Calibration
+from labctl.values.results import Results
 
 _READ_EVERY_S = 1.0
 _LOOK_EVERY_S = 0.2
@@ -177,7 +177,7 @@ class Worker:
             except FileChangedError as error:
                 self._enter(State.SECURING)
                 self._holder.make_safe()
-                self.bulletin.changed_file, self.bulletin.status = str(error), Status()
+                self.bulletin.changed_file, self.bulletin.status = str(error), Headway()
         except BaseException as error:
             self._fail(error)
         self._sequencer = None
@@ -224,12 +224,12 @@ class Worker:
         self.bulletin.status = replace(self.bulletin.status, state=state, left_s=None)
 
     def _connect(self, config: RigConfig) -> None:
-        self.bulletin.status = Status(State.PREPARING, "connecting")
+        self.bulletin.status = Headway(State.PREPARING, "connecting")
         warm_up(self._holder.open(config))
         self.bulletin.log(
             f"Connected to the {'simulated' if config.simulated else 'real'} rig {config.name!r}."
         )
-        self.bulletin.status = Status()
+        self.bulletin.status = Headway()
 
     def _disconnect(self) -> None:
         self._holder.close()
@@ -247,12 +247,12 @@ class Worker:
         self.bulletin.status = before
 
     def _energise(self, rig: Rig, control: Control) -> None:
-        self.bulletin.status = Status(State.PREPARING, "raising the bias")
+        self.bulletin.status = Headway(State.PREPARING, "raising the bias")
         self._holder.energise(rig, control.check)
 
     def _run(self, job: Job, choice: RigChoice, shown: str | None, control: Control) -> None:
         self._sequencer = None
-        self.bulletin.status = Status(State.PREPARING)
+        self.bulletin.status = Headway(State.PREPARING)
         control.check()
         job = choice.place(job)
         plan = plan_as_shown(job, choice, shown, self.bulletin.calibration, self.runs_folder)
@@ -271,7 +271,7 @@ class Worker:
         self._conclude(sequencer)
 
     def _resume(self, directory: Path, choice: RigChoice, control: Control) -> None:
-        self.bulletin.status = Status(State.PREPARING)
+        self.bulletin.status = Headway(State.PREPARING)
         config, resumption = choice.load(), plan_resuming(directory, choice)
         control.check()
         # The sequencer opens the rig as the run had it, and a simulated one with fresh noise.
@@ -300,7 +300,7 @@ class Worker:
             self.bulletin.frame = Frame(sequencer.results)  # it was complete before it was resumed
         self._holder.read()
         self.bulletin.log(f"Complete: {describe_outcome(sequencer.results)}")
-        self.bulletin.status = Status(State.COMPLETE, f"{sequencer.results.shots} shots", 1.0)
+        self.bulletin.status = Headway(State.COMPLETE, f"{sequencer.results.shots} shots", 1.0)
 
     def _run_queue(self, choice: Callable[[], RigChoice], control: Control) -> None:
         while entry := self.queue.take(now := choice()):
@@ -334,11 +334,11 @@ class Worker:
         rig = self._holder.open(choice.load(), choice.seed)
         self._energise(rig, control)
         self._calibrate(rig, control)
-        self.bulletin.status = Status()
+        self.bulletin.status = Headway()
 
     def _calibrate(self, rig: Rig, control: Control) -> Calibration:
         def on_step(step: str, done: float) -> None:
-            self.bulletin.status = Status(State.CALIBRATING, step, done)
+            self.bulletin.status = Headway(State.CALIBRATING, step, done)
 
         on_step("", 0.0)
         measurement = calibrate_rig(rig, on_step, control.check)
@@ -355,7 +355,7 @@ class Worker:
         rig = self._holder.open(choice.load())
         known = self.bulletin.calibration
         calibration = known.calibration if known and known.fits(rig.config) else None
-        self.bulletin.status = Status(State.RUNNING)
+        self.bulletin.status = Headway(State.RUNNING)
         while True:
             started_s = time.monotonic()
             view = look(rig, calibration, on_wait=control.check)

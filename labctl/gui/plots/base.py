@@ -55,7 +55,7 @@ class Heading(pg.LabelItem):
         self.updateGeometry()
 
 
-class Plot(pg.PlotItem):
+class Axes(pg.PlotItem):
     """`table` gives its data at full detail. It is called in the window's thread."""
 
     def __init__(self, title: str, x_label: str, y_label: str, cramped: bool = False) -> None:
@@ -120,7 +120,7 @@ class Plot(pg.PlotItem):
         self._heading.setText(f"<b>{html.escape(self.title)}</b>{gap}{legend}")
 
 
-class Figure(pg.GraphicsLayoutWidget):
+class Canvas(pg.GraphicsLayoutWidget):
     """Plots that are exported as one picture."""
 
     def __init__(self, name: str) -> None:
@@ -128,12 +128,12 @@ class Figure(pg.GraphicsLayoutWidget):
         self.name = name
         self.origin = ""
         """Goes into every export, to say whether the rig was real. Holds no text of a user's."""
-        self.plots: list[Plot] = []
+        self.plots: list[Axes] = []
         self.setBackground(style.PAPER)
         self.ci.setContentsMargins(4, 2, 10, 2)
         self.ci.setSpacing(2)
 
-    def add(self, plot: Plot, row: int, column: int = 0, **spans: int) -> Plot:
+    def add(self, plot: Axes, row: int, column: int = 0, **spans: int) -> Axes:
         self.addItem(plot, row, column, **spans)
         self.plots.append(plot)
         return plot

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl.analysis.signals import Floats
+from labctl.values.arrays import Floats
 
 
 @dataclass(frozen=True)

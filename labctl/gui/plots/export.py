@@ -14,7 +14,7 @@ from PyQt6.QtSvg import QSvgGenerator
 
 from labctl.errors import InputError
 from labctl.gui import style
-from labctl.gui.plots.base import Figure, Table
+from labctl.gui.plots.base import Canvas, Table
 
 _PIXELS_PER_POINT = 2
 _LINE_HEIGHT = 20
@@ -35,7 +35,7 @@ def save_table(table: Table, path: Path, comment: str = "") -> None:
             writer.writerows(itertools.zip_longest(*pieces, fillvalue=""))
 
 
-def save_picture(figure: Figure, path: Path, captions: list[tuple[str, str]]) -> None:
+def save_picture(figure: Canvas, path: Path, captions: list[tuple[str, str]]) -> None:
     """The figure as it is on screen, under one line for each (colour, plain text)."""
     size = QSize(figure.width(), figure.height() + _LINE_HEIGHT * len(captions))
     buffer = QBuffer()
@@ -58,7 +58,7 @@ def save_picture(figure: Figure, path: Path, captions: list[tuple[str, str]]) ->
 
 
 @contextmanager
-def _pens_widened(figure: Figure, factor: float) -> Iterator[None]:
+def _pens_widened(figure: Canvas, factor: float) -> Iterator[None]:
     """A curve's width counts in the picture's own pixels, however fine those are."""
     curves = [item for item in figure.scene().items() if isinstance(item, pg.PlotCurveItem)]
     pens = {curve: curve.opts["pen"] for curve in curves if curve.opts["pen"]}
@@ -74,7 +74,7 @@ def _pens_widened(figure: Figure, factor: float) -> Iterator[None]:
 
 
 def _paint(
-    figure: Figure, device: QPaintDevice, size: QSize, captions: list[tuple[str, str]]
+    figure: Canvas, device: QPaintDevice, size: QSize, captions: list[tuple[str, str]]
 ) -> None:
     painter = QPainter(device)
     try:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 
-from labctl.calibration import plots as data
 from labctl.gui import style
-from labctl.gui.plots.base import Figure, Plot, Table, key, pen
+from labctl.gui.plots.base import Axes, Canvas, Table, key, pen
+from labctl.values import plots as data
 
 _POINT_COLOURS = (style.BLUE, style.GREEN, style.GREY)
 _LINE_COLOURS = (style.MODEL, style.INK, style.GREEN)
@@ -18,7 +18,7 @@ _LEAST_SPAN = 0.1
 """Of a linear axis. A perfect simulated clock would otherwise show its rounding errors."""
 
 
-class Fits(Figure):
+class Fits(Canvas):
     """`cells` gives (row, column, rows spanned) for each plot; by default they go three abreast."""
 
     def __init__(self, name: str, cells: Sequence[tuple[int, int, int]] = ()) -> None:
@@ -51,7 +51,7 @@ class Fits(Figure):
                 self._cells[index] if index < len(self._cells) else (*divmod(index, 3), 1)
             )
             drawn = self.add(
-                Plot(plot.title, plot.x_label, plot.y_label, cramped=not self._cells),
+                Axes(plot.title, plot.x_label, plot.y_label, cramped=not self._cells),
                 row,
                 column,
                 rowspan=rows,
@@ -68,7 +68,7 @@ class Fits(Figure):
             self.ci.layout.setColumnStretchFactor(column, 1)
 
 
-def _add_curves(plot: Plot, every: Sequence[data.Series]) -> list[Any]:
+def _add_curves(plot: Axes, every: Sequence[data.Series]) -> list[Any]:
     """Where several sets of points have a fit each, a fit takes its points' colour."""
     styles = [series.style for series in every]
     paired = styles.count("line") == styles.count("points") > 1

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 
-from labctl.analysis.results import Results
-from labctl.analysis.signals import Floats
 from labctl.gui import style
-from labctl.gui.plots.base import Figure, Plot, Table, faint, key
+from labctl.gui.plots.base import Axes, Canvas, Table, faint, key
 from labctl.gui.plots.detail import Bins
 from labctl.gui.plots.overlay import Overlay
 from labctl.theory import Prediction
+from labctl.values.arrays import Floats
+from labctl.values.results import Results
 
 _ENERGIES = {"heat": style.ORANGE, "feedback": style.GREEN, "work": style.BLUE}
 _MOST_POINTS = 300
@@ -22,7 +22,7 @@ _MOST_POINTS = 300
 class Points:
     """One value per operation, with error bars. Beyond a few hundred, neighbours are averaged."""
 
-    def __init__(self, plot: Plot, colour: str) -> None:
+    def __init__(self, plot: Axes, colour: str) -> None:
         self._plot = plot
         self.bars = plot.line(faint(colour, 0.45), connect="pairs")
         self.dots: Any = pg.ScatterPlotItem(size=5, pen=None, brush=colour, antialias=True)
@@ -44,19 +44,19 @@ class Points:
         self._plot.removeItem(self.dots)
 
 
-class Operations(Figure):
+class Operations(Canvas):
     def __init__(self) -> None:
         super().__init__("Figures per operation")
         self.results: Results | None = None
         self.prediction: Prediction | None = None
         self._overlays: list[tuple[Overlay, Points, Points]] = []
 
-        self.success_plot = self.add(Plot("Success rate", "Operation", "Surviving shots (%)"), 0)
+        self.success_plot = self.add(Axes("Success rate", "Operation", "Surviving shots (%)"), 0)
         self.success_plot.table = self._success_table
         self.success_model = self.success_plot.line(style.MODEL, antialias=True)
         self.success = Points(self.success_plot, style.BLUE)
 
-        plot = self.energy_plot = self.add(Plot("Cost", "Operation", "Energy (kT)"), 1)
+        plot = self.energy_plot = self.add(Axes("Cost", "Operation", "Energy (kT)"), 1)
         plot.table = self._energy_table
         plot.set_legend(key(*(("●", _ENERGIES[n], n) for n in ("work", "heat", "feedback"))))
         self.landauer = plot.level("ln 2")

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from labctl.analysis.results import Results
-from labctl.analysis.signals import Floats
+from labctl.values.arrays import Floats
+from labctl.values.results import Results
 from labctl.wording import describe_protocol
 
 

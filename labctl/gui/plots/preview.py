@@ -5,7 +5,7 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QPointF
 
 from labctl.gui import style
-from labctl.gui.plots.base import Plot, Table, key, pen
+from labctl.gui.plots.base import Axes, Table, key, pen
 from labctl.gui.plots.time_axis import TimeFigure
 from protocols import Protocol, potential
 
@@ -33,7 +33,7 @@ class Preview(TimeFigure):
             plot.addItem(line, ignoreBounds=True)
             plot.table = self._controls_table
 
-        self.potential_plot = self.add(Plot("Potential", "x (σ0)", "U (kT)"), 0, 1, rowspan=2)
+        self.potential_plot = self.add(Axes("Potential", "x (σ0)", "U (kT)"), 0, 1, rowspan=2)
         self.potential_plot.table = self._potential_table
         self.potential_plot.setMouseEnabled(x=False, y=False)
         self.potential = self.potential_plot.line(style.INK, 2, antialias=True)

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from PyQt6.QtCore import QTimer, pyqtSignal
 
-from labctl.analysis.signals import Floats
-from labctl.gui.plots.base import Figure, Plot
+from labctl.gui.plots.base import Axes, Canvas
 from labctl.gui.plots.detail import line_in_view
+from labctl.values.arrays import Floats
 from protocols import Protocol
 
 _NARROWEST_MS = 0.05
 
 
-class TimeFigure(Figure):
+class TimeFigure(Canvas):
     """A subclass draws only what is in view, in `redraw`."""
 
     operations_at_first: int | None = None
@@ -24,7 +24,7 @@ class TimeFigure(Figure):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.protocol: Protocol | None = None
-        self._stack: list[Plot] = []
+        self._stack: list[Axes] = []
         self._room_ms = 0.0
         self._rows: dict[str, Floats] = {}
         # A wheel sends many events at once, and they share one redraw.
@@ -33,13 +33,13 @@ class TimeFigure(Figure):
         self._soon.timeout.connect(self._on_moved)
         self.scene().sigMouseClicked.connect(self._on_click)
 
-    def stack(self, title: str, y_label: str, stretch: int) -> Plot:
+    def stack(self, title: str, y_label: str, stretch: int) -> Axes:
         if self._stack:
             above = self._stack[-1].getAxis("bottom")
             above.setStyle(showValues=False)
             above.showLabel(False)
             above.setHeight(5)
-        plot = self.add(Plot(title, "Time (ms)", y_label), len(self._stack))
+        plot = self.add(Axes(title, "Time (ms)", y_label), len(self._stack))
         self.ci.layout.setRowStretchFactor(len(self._stack), stretch)
         self.ci.layout.setRowPreferredHeight(len(self._stack), 0)
         plot.setMouseEnabled(x=True, y=False)

@@ -8,15 +8,15 @@ import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QRectF
 
-from labctl.analysis.curves import Curves
-from labctl.analysis.signals import Floats
 from labctl.gui import style
 from labctl.gui.engine.bulletin import Frame
-from labctl.gui.plots.base import Plot, Table, faint, key
+from labctl.gui.plots.base import Axes, Table, faint, key
 from labctl.gui.plots.detail import Bins, line_in_view
 from labctl.gui.plots.overlay import Overlay
 from labctl.gui.plots.time_axis import TimeFigure
 from labctl.theory import Prediction
+from labctl.values.arrays import Floats
+from labctl.values.curves import Curves
 
 COLOUR_MAP = "viridis"
 _TOP_DENSITY = 0.4
@@ -68,8 +68,8 @@ class Timeline(TimeFigure):
         self.x1 = [plot.line(style.ORANGE) for _ in range(2)]
         self.trajectory = plot.line(style.BLUE)
 
-    def _colour_scale(self, colours: Any) -> Plot:
-        scale = Plot(" ", "", "P (1/σ0)")
+    def _colour_scale(self, colours: Any) -> Axes:
+        scale = Axes(" ", "", "P (1/σ0)")
         scale.setMouseEnabled(x=False, y=False)
         scale.getAxis("bottom").setStyle(showValues=False, tickLength=0)
         scale.getAxis("bottom").setHeight(5)

@@ -5,13 +5,13 @@ from pathlib import Path
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QGridLayout, QStackedLayout, QWidget
 
-from labctl.calibration.files import FILE_NAME, save_calibration
-from labctl.calibration.summary import figures
 from labctl.gui import dialogs
 from labctl.gui.engine.jobs import KnownCalibration, adopt_calibration
 from labctl.gui.plots.fits import Fits
 from labctl.gui.session import Session
 from labctl.gui.widgets import Line, Text, button, column, holding, placeholder, row
+from labctl.storage.calibrations import FILE_NAME, save_calibration
+from labctl.values.constants import figures
 
 _KINDS = "Calibrations and runs (*.json *.h5)"
 _COLUMNS = 3
@@ -56,11 +56,11 @@ class CalibrationTab(QWidget):
 
     def load_from(self, path: Path) -> None:
         session, config = self._session, self._session.config
-        session.errands.send("calibration", lambda: adopt_calibration(path, config), self._adopt)
+        session.background.send("calibration", lambda: adopt_calibration(path, config), self._adopt)
 
     def save_to(self, path: Path) -> None:
         if known := self._known:
-            self._session.errands.send(
+            self._session.background.send(
                 ("save", path),
                 lambda: save_calibration(known.calibration, path),
                 lambda _: self._session.bulletin.log(f"Saved {path}"),

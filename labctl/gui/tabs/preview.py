@@ -5,7 +5,7 @@ from PyQt6.QtWidgets import QWidget
 from labctl.gui.plots.preview import Preview
 from labctl.gui.tabs.zoom import Zoom
 from labctl.gui.widgets import Line, column, row
-from labctl.runs.plan import Plan
+from labctl.sequencer.plan import Plan
 from labctl.wording import describe_protocol
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from PyQt6.QtGui import QColor
 from PyQt6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 
+from labctl.controller.queue_file import read_queue, write_queue
 from labctl.errors import InputError
 from labctl.gui import dialogs, style
 from labctl.gui.engine.bulletin import sentence
@@ -15,10 +16,10 @@ from labctl.gui.forms import as_text
 from labctl.gui.protocol_panel import COMPENSATE
 from labctl.gui.session import Session
 from labctl.gui.widgets import STRETCH, Text, button, column, row
+from labctl.paths import PathLike
 from labctl.rig.config import preset_names
-from labctl.runs.plan import Job, PathLike
-from labctl.runs.queue import read_queue, write_queue
 from labctl.sequencer import State
+from labctl.sequencer.plan import Job
 from labctl.storage.space import format_bytes
 from labctl.wording import format_duration
 
@@ -78,11 +79,13 @@ class QueueTab(QWidget):
             self._session.refuse(str(error))
 
     def open(self, path: Path) -> None:
-        self._session.errands.send(("queue", path), lambda: read_queue(path), self._add_from_file)
+        self._session.background.send(
+            ("queue", path), lambda: read_queue(path), self._add_from_file
+        )
 
     def save_to(self, path: Path) -> None:
         jobs = self._jobs(self._queue.entries)
-        self._session.errands.send(
+        self._session.background.send(
             ("save", path),
             lambda: write_queue(jobs, path),
             lambda _: self._session.bulletin.log(f'Saved. To run it: labctl queue "{path}"'),
@@ -119,7 +122,7 @@ class QueueTab(QWidget):
 
         self._checked = False
         self.summary.say("Checking…", "muted")
-        self._session.errands.send(
+        self._session.background.send(
             "queue",
             lambda: check_jobs(jobs, folder),
             accept,
@@ -132,7 +135,7 @@ class QueueTab(QWidget):
         if not self._needs.keys() >= set(numbers):
             self.check()
             return
-        self._session.errands.forget("queue")
+        self._session.background.forget("queue")
         self._checked = bool(numbers)
         if numbers:
             rig_time = format_duration(sum(self._needs[number].rig_time_s for number in numbers))

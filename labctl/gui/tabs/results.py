@@ -6,7 +6,6 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QGridLayout, QSplitter, QStackedLayout, QWidget
 
 from labctl import theory
-from labctl.analysis.results import Results
 from labctl.gui import style
 from labctl.gui.engine.bulletin import Frame
 from labctl.gui.engine.worker import Activity
@@ -16,7 +15,8 @@ from labctl.gui.plots.timeline import Timeline
 from labctl.gui.session import Session
 from labctl.gui.tabs.zoom import Zoom
 from labctl.gui.widgets import Line, Text, column, holding, placeholder, row, set_tip
-from labctl.runs.replay import load_results
+from labctl.storage.replay import load_results
+from labctl.values.results import Results
 from labctl.wording import format_estimate
 
 _EMPTY = "Press Start to take a run, or open a stored one from the File menu."
@@ -99,7 +99,7 @@ class ResultsTab(QWidget):
         def load() -> Overlay:
             return Overlay.of(load_results(directory))
 
-        self._session.errands.send(("overlay", directory), load, self._add_overlay)
+        self._session.background.send(("overlay", directory), load, self._add_overlay)
 
     def clear_overlays(self) -> None:
         self._set_overlays([])
@@ -127,7 +127,7 @@ class ResultsTab(QWidget):
     def _predict(self, results: Results) -> None:
         protocol, lever = results.protocol, results.calibration
         self._prediction = self.timeline.prediction = self.operations.prediction = None
-        self._session.errands.send(
+        self._session.background.send(
             "model",
             lambda: theory.predict(protocol, f0_hz=lever.f0_hz, Q=lever.Q),
             self._show_prediction,

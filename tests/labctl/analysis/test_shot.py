@@ -10,10 +10,10 @@ from labctl.analysis.shot import ShotAnalyser
 from labctl.analysis.signals import Signals, decimate, to_signals
 from labctl.analysis.timeline import RecordLayout
 from labctl.analysis.totals import RatioSums, Totals
-from labctl.calibration.nominal import nominal_calibration
-from labctl.calibration.record import Drift, Ellipse
 from labctl.errors import InputError
 from labctl.rig.config import load_rig
+from labctl.rig.nominal import nominal_calibration
+from labctl.values.calibration import Drift, Ellipse
 from protocols import Operation, Protocol, load, potential
 
 CALIBRATION = nominal_calibration(load_rig())

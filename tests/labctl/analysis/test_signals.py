@@ -3,7 +3,7 @@ import pytest
 from numpy.polynomial.polynomial import polyval
 
 from labctl.analysis.signals import clips, decimate, to_volts
-from labctl.calibration.record import Ellipse
+from labctl.values.calibration import Ellipse
 
 
 @pytest.mark.parametrize("factor", [1, 7, 32, 1000])

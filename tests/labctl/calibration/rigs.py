@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from labctl.calibration.nominal import true_calibration
 from labctl.calibration.procedure import calibrate_rig
 from labctl.rig.assembly import Rig
 from labctl.rig.config import load_rig
+from labctl.rig.nominal import true_calibration
 
 COMPARED = ("f0_hz", "Q", "sigma0_nm", "x1_per_volt", "zero_rad", "delay_us", "output_lag_us")
 

@@ -8,11 +8,11 @@ from pydantic import BaseModel
 
 import labctl
 from labctl.calibration.alignment import look
-from labctl.calibration.files import save_calibration
-from labctl.calibration.nominal import nominal_calibration
-from labctl.calibration.summary import figures
 from labctl.cli import main
 from labctl.rig.config import RigConfig, load_rig
+from labctl.rig.nominal import nominal_calibration
+from labctl.storage.calibrations import save_calibration
+from labctl.values.constants import figures
 from simulator.settings import ROUGH, SimSettings
 from tests.labctl.calibration.rigs import biased_rig, truth_of
 

@@ -5,9 +5,9 @@ import pytest
 
 from labctl.analysis.signals import Signals, decimate, to_signals, to_volts
 from labctl.calibration.drift import DriftTracker
-from labctl.calibration.nominal import nominal_calibration
 from labctl.rig.config import load_rig
-from labctl.runs.plan import Job
+from labctl.rig.nominal import nominal_calibration
+from labctl.sequencer.plan import Job
 from tests.labctl.calibration.rigs import biased_rig, truth_of
 from tests.labctl.calibration.tracking import tracking_misses
 from tests.labctl.truth import true_figures

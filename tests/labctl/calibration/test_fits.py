@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from labctl.calibration import well
-from labctl.calibration.ellipse import fit_ellipse, trace
-from labctl.calibration.kalman import FilterBank
-from labctl.calibration.motion import Lever, fast_length, rest_position, spectra, window
-from labctl.calibration.record import Ellipse
-from labctl.calibration.spectrum import Mode2, Spectrum, fit_thermal
+from labctl.fitting import well
+from labctl.fitting.ellipse import fit_ellipse, trace
+from labctl.fitting.kalman import FilterBank
+from labctl.fitting.motion import Lever, fast_length, rest_position, spectra, window
+from labctl.fitting.spectrum import Mode2, Spectrum, fit_thermal
+from labctl.values.calibration import Ellipse
 
 
 @settings(max_examples=30)

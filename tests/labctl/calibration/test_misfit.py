@@ -4,10 +4,10 @@ import re
 
 import pytest
 
-from labctl.calibration.nominal import nominal_calibration
 from labctl.rig.config import load_rig
-from labctl.runs.plan import make_plan
+from labctl.rig.nominal import nominal_calibration
 from labctl.sequencer import Sequencer
+from labctl.sequencer.plan import make_plan
 from tests.labctl.quick import AtShot, events, quick_job, quick_run, watch_benches
 
 

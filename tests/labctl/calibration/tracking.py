@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from labctl.rig.assembly import Rig
-from labctl.runs.plan import make_plan
 from labctl.sequencer import Listener, Sequencer
+from labctl.sequencer.plan import make_plan
 
 
 def tracking_misses(job):

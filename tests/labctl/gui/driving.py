@@ -42,7 +42,7 @@ class Operator:
         def quiet():
             idle = not self.session.worker.activities
             self.window.tick()
-            return idle and self.session.errands.idle and self.window.protocol.settled
+            return idle and self.session.background.idle and self.window.protocol.settled
 
         self.until(quiet)
         self.window.tick()

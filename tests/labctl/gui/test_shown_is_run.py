@@ -2,8 +2,8 @@
 
 import pytest
 
+from labctl.controller.queue_file import read_queue
 from labctl.gui.settings_dialog import SettingsDialog
-from labctl.runs.queue import read_queue
 from labctl.storage import StoredRun
 
 BOARD = '[board]\nbitfile = "absent.lvbitx"\n'

@@ -14,9 +14,9 @@ from labctl import InputError, RunError, theory
 from labctl.cli import main
 from labctl.reporting import figures, sections, style
 from labctl.reporting.api import report
-from labctl.reporting.subject import read_subject
-from labctl.runs.plan import make_plan
+from labctl.reporting.contents import read_contents
 from labctl.sequencer import Sequencer
+from labctl.sequencer.plan import make_plan
 from labctl.storage import StoredRun
 from tests.labctl.quick import AtShot, quick_job, quick_run
 from tests.labctl.storage.sample import flip_byte
@@ -78,34 +78,32 @@ def test_the_page_is_self_contained_and_the_run_untouched(stored, capsys):
 
 
 def test_what_is_plotted_is_the_run_and_its_model(stored):
-    subject = read_subject(stored.directory, fit_Q=False)
-    model = theory.repeated_erasure(
-        theory.Erasure(tau_ms=2, erasures=7, Q=subject.facts["Q"].mean())
-    )
-    kinetic = figures.kinetic(subject)
+    run = read_contents(stored.directory, fit_Q=False)
+    model = theory.repeated_erasure(theory.Erasure(tau_ms=2, erasures=7, Q=run.facts["Q"].mean()))
+    kinetic = figures.kinetic(run)
     assert curve(kinetic, "Surviving shots") == pytest.approx(stored.curves.kinetic_surviving_kT)
     assert curve(kinetic, "RE model") == pytest.approx(model.kinetic_kT)
-    ledger = figures.energies(subject.results, subject.model)
+    ledger = figures.energies(run.results, run.model)
     plotted = {each.get_label(): each.lines[0].get_ydata() for each in ledger.axes[0].containers}
     assert list(plotted["Feedback energy"]) == list(stored.feedback_kT)
     assert list(plotted["Heat to the bath"]) == list(stored.heat_kT)
     assert curve(ledger, "Work, RE model") == pytest.approx(model.work_kT)
     # The first erasure leaves the bit in state 0, and the third in state 1.
-    shot = subject.shot
+    shot = run.shot
     assert np.interp(5.9, shot.t_ms, shot.x) < -1 and np.interp(17.9, shot.t_ms, shot.x) > 1
 
 
 def test_a_fitted_Q_is_drawn_and_said_to_be_one(stored):
-    subject = read_subject(stored.directory, fit_Q=True)
-    Q = subject.model.erasure.Q
+    run = read_contents(stored.directory, fit_Q=True)
+    Q = run.model.erasure.Q
     assert 7 < Q < 14 and Q != stored.calibration.Q
-    assert f"Q = {Q:.1f}, fitted" in subject.model_note
+    assert f"Q = {Q:.1f}, fitted" in run.model_note
 
 
 def test_no_model_is_drawn_where_the_heating_diverges(tmp_path):
     hot = quick_run(tmp_path, 2, {"erasures": 9, "tau_ms": 1, "sim.Q": 90})
-    subject = read_subject(hot.directory, fit_Q=True)
-    assert subject.erasure and subject.model is None and "A = 1.4" in subject.model_note
+    run = read_contents(hot.directory, fit_Q=True)
+    assert run.erasure and run.model is None and "A = 1.4" in run.model_note
 
 
 def test_an_incomplete_run_that_kept_no_records(tmp_path, drawn):
@@ -120,8 +118,8 @@ def test_an_incomplete_run_that_kept_no_records(tmp_path, drawn):
 
 
 def test_a_real_run_carries_no_mark(stored, drawn):
-    subject = read_subject(stored.directory, fit_Q=False)
-    sections.run_section(replace(subject, results=replace(stored, simulated=False)), None)
+    run = read_contents(stored.directory, fit_Q=False)
+    sections.run_section(replace(run, results=replace(stored, simulated=False)), None)
     assert {figure.get_suptitle() for figure in drawn} == {""}
 
 
@@ -172,8 +170,8 @@ def test_a_users_text_stays_text(tmp_path, stored, drawn):
 def test_a_corrupt_record_is_named_and_passed_over(tmp_path, stored):
     copy = shutil.copytree(stored.directory, tmp_path / "run")
     flip_byte(copy, 0, "shots/decimated", 10)
-    subject = read_subject(copy, fit_Q=False)
-    assert subject.shot.number == 1 and any("CORRUPT" in notice for notice in subject.notices)
+    run = read_contents(copy, fit_Q=False)
+    assert run.shot.number == 1 and any("CORRUPT" in notice for notice in run.notices)
 
 
 def test_only_an_earlier_report_is_replaced(tmp_path, stored, drawn):

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 
 import labctl
 from firmware.registers import COUNTS_PER_VOLT, FULL_SCALE
-from labctl.calibration.record import Ellipse
 from labctl.rig.config import load_rig
 from labctl.rig.program import centring_registers
+from labctl.values.calibration import Ellipse
 
 REAL = '# µ\n[board]\nbitfile = "loop.lvbitx"\n[setup]\nQ = 40\n[limits]\nbias_v = 110\n'
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.calibration.nominal import nominal_calibration
+from labctl.rig.nominal import nominal_calibration
 from labctl.rig.player import Player
-from labctl.runs.plan import make_plan
 from labctl.sequencer import Sequencer, State
+from labctl.sequencer.plan import make_plan
 from labctl.storage import StoredRun
 from tests.labctl.quick import (
     AtShot,

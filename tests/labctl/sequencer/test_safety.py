@@ -13,9 +13,9 @@ import pytest
 import labctl
 from labctl.rig.assembly import Bench
 from labctl.rig.config import load_rig
-from labctl.runs.plan import make_plan
 from labctl.sequencer import Control, Sequencer
 from labctl.sequencer.control import TRANSITIONS, State
+from labctl.sequencer.plan import make_plan
 from labctl.storage import StoredRun
 from tests.labctl.quick import (
     AtShot,

@@ -6,7 +6,7 @@ import h5py
 import pytest
 
 from labctl.storage import layout, parts
-from labctl.storage.records import Column, encode_row
+from labctl.storage.columns import Column, encode_row
 
 
 def refuse(monkeypatch, owner, name, times):
@@ -24,7 +24,7 @@ def refuse(monkeypatch, owner, name, times):
 
 def test_a_virus_scanner_that_seizes_each_new_file_is_waited_for(tmp_path, monkeypatch):
     (tmp_path / layout.STORE).mkdir()
-    layout.write_state(tmp_path, layout.State())
+    layout.write_state(tmp_path, layout.StoreState())
     columns = [Column("index", "<i8", (), "1", "")]
     with monkeypatch.context() as patch:
         patch.setattr(layout, "BUSY_RETRY_S", 30.0)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labctl.storage import Column, layout, parts
-from labctl.storage.records import encode_row
+from labctl.storage.columns import encode_row
 from tests.labctl.storage import sample
 
 COLUMNS = (Column("a", "i8", (), "1"), Column("b", "f8", (3,), "1"))
@@ -25,7 +25,7 @@ def stored(directory):
 @pytest.fixture
 def part(directory):
     (directory / layout.STORE).mkdir(parents=True)
-    layout.write_state(directory, layout.State())
+    layout.write_state(directory, layout.StoreState())
     parts.create(directory, 0, 10, COLUMNS)
     part = parts.OpenPart(directory, 0, COLUMNS)
     for shot in range(4):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 
 from labctl.storage import Column, Dataset
-from labctl.storage.records import check_names, checksum, encode_row
+from labctl.storage.columns import check_names, checksum, encode_row
 
 
 @given(

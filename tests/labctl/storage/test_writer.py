@@ -79,7 +79,7 @@ def test_reopening_goes_on_where_the_run_stopped(finished):
 def test_no_session_starts_while_an_earlier_writer_lives(finished):
     with FileLock(finished / layout.WRITER_LOCK), pytest.raises(RunError):
         RunWriter.reopen(finished, timeout_s=1.5)
-    assert layout.read_state(finished) == layout.State(0, "complete", "", 13)
+    assert layout.read_state(finished) == layout.StoreState(0, "complete", "", 13)
 
 
 def test_kills_at_random_moments_lose_no_committed_shot(directory):

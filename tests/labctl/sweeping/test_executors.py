@@ -111,6 +111,6 @@ def test_without_dask_the_message_names_the_extra(tmp_path, monkeypatch):
 
 
 def test_a_worker_with_another_labctl_refuses():
-    setup = engines.Setup("ensemble", "single-erasure", None, 1, None, software="0.0.0")
+    setup = engines.SweepSetup("ensemble", "single-erasure", None, 1, None, software="0.0.0")
     with pytest.raises(RunError, match="install the same"):
         engines.run_point(setup, engines.Point({}, 1))

@@ -1,0 +1,1 @@
+"""Fits of a lever's motion, spectrum and ellipse. Pure functions of numbers."""

@@ -1,0 +1,1 @@
+"""What labctl hands out: calibrations, results and plots as plain data. No I/O."""

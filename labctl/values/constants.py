@@ -1,0 +1,58 @@
+"""A calibration as people and programs read it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from labctl.values.calibration import Calibration
+from labctl.wording import format_estimate
+
+# Field: label, unit, and the stored value of one such unit.
+_ROWS = {
+    "f0_hz": ("Resonance f0", "Hz", 1.0),
+    "Q": ("Quality factor Q", "", 1.0),
+    "sigma0_nm": ("Thermal amplitude σ0", "nm", 1.0),
+    "x1_per_volt": ("Gain of the drive", "σ0/V", 1.0),
+    "zero_rad": ("Phase at x = 0", "rad", 1.0),
+    "noise_m_per_rthz": ("Noise floor", "fm/√Hz", 1e-15),
+    "delay_us": ("Loop delay", "µs", 1.0),
+    "output_lag_us": ("Lag of the table", "µs", 1.0),
+    "clock_mismatch_ppm": ("Clock mismatch", "ppm", 1.0),
+    "threshold_offset_rad": ("Offset of the threshold", "mrad", 1e-3),
+    "mode2_hz": ("Second mode", "Hz", 1.0),
+    "bias_v": ("Bias", "V", 1.0),
+    "pressure_mbar": ("Pressure", "mbar", 1.0),
+}
+
+
+@dataclass(frozen=True)
+class Constant:
+    """One row of a table. `key` is the calibration's field; the numbers are in `unit`."""
+
+    key: str
+    label: str
+    value: float
+    error: float | None
+    unit: str
+
+    @property
+    def text(self) -> str:
+        return f"{format_estimate(self.value, self.error or 0.0)} {self.unit}".rstrip()
+
+
+def figures(calibration: Calibration) -> list[Constant]:
+    """The constants that the rig has, most important first."""
+    rows = []
+    for key, (label, unit, size) in _ROWS.items():
+        value, error = getattr(calibration, key), calibration.errors.get(key)
+        if value is not None and (value or key != "threshold_offset_rad"):
+            rows.append(Constant(key, label, value / size, error and error / size, unit))
+    return rows
+
+
+def flattened(calibration: Calibration) -> dict[str, Any]:
+    """Every field, with each standard error beside it as `<name>_se`."""
+    data = calibration.model_dump(mode="json", exclude={"errors"})
+    for key, error in calibration.errors.items():
+        group, _, name = key.rpartition(".")
+        (data["ellipse"] if group == "ellipse" else data)[f"{name}_se"] = error
+    return data
