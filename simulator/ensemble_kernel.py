@@ -8,15 +8,14 @@ Every loop over `LANES` is vectorised by the compiler. To keep it so, the batch 
 with constant offsets, and other indices are unsigned. Sums are float32 for at most `CHUNK` steps.
 """
 
-import hashlib
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from firmware.jit import kernel
 from simulator import noise
 from simulator.noise import multiply_add
 
@@ -85,13 +84,6 @@ class Record(NamedTuple):
     x: Singles
     """With `v`, one row for each multiple of `Loop.curve_steps` in the span."""
     v: Singles
-
-
-def _linked_to_noise(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Name a cached kernel after noise.py, whose changes Numba's cache would not notice."""
-    digest = hashlib.sha256(Path(noise.__file__).read_bytes()).hexdigest()
-    function.__qualname__ += f"_{digest[:12]}"
-    return function
 
 
 @_inlined
@@ -206,8 +198,7 @@ def _bank_sums(lanes: Singles, record: Record, bin_index: int, half_step: float)
 
 
 # Nothing is allocated here, and counting references to the arrays would take a fifth of the time.
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
-@_linked_to_noise
+@partial(kernel, _nrt=False)
 def play_span(loop: Loop, batch: Batch, span: Span, record: Record) -> None:
     """Advance the batch through the span and fill `record`. Steps past its bins join the last."""
     lanes, history, knots = batch.lanes, batch.history, loop.knots

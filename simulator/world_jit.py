@@ -1,8 +1,6 @@
-"""Compilation for the world's kernels, and the few instructions that Numba does not offer."""
+"""The parts of the world's kernels, and the few instructions that Numba does not offer."""
 
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -10,37 +8,9 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from firmware.jit import SOURCE_DIGEST
+from firmware.jit import kernel as kernel
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-
-COMPILED_MODULES = (
-    "cantilever",
-    "capture",
-    "closed_loop",
-    "coasting",
-    "interferometer",
-    "noise",
-    "settings",
-    "surroundings",
-    "trace",
-    "world_jit",
-)
-"""Every module of this package whose code or constants end up inside a kernel of the world."""
-
-_DIGEST = hashlib.sha256(
-    SOURCE_DIGEST.encode()
-    + b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in COMPILED_MODULES)
-).hexdigest()[:12]
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile `function`, with a cache that goes stale when any of its sources changes.
-
-    Numba watches only the function's own file, but it names the cache after the function.
-    """
-    function.__qualname__ += f"_{_DIGEST}"
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
 
 
 def part(function: _Function) -> _Function:

@@ -1,8 +1,6 @@
 """Time, seeds, captures and the board's place in the world."""
 
-import ast
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +11,6 @@ import simulator.world
 from firmware.registers import FAULT_WATCHDOG, INDICATORS
 from simulator.settings import ROUGH, SimSettings
 from simulator.world import World
-from simulator.world_jit import COMPILED_MODULES
 from tests.firmware.tools import needs_hdl
 from tests.simulator.world_bench import (
     SCALING,
@@ -276,14 +273,3 @@ def test_misuse_is_refused_and_changes_nothing(misuse, cause):
 def test_a_new_world_is_unbiased_undriven_and_at_time_zero():
     world = World(SimSettings(), seed=0)
     assert (world.time_s, world.bias_v, world.drive_v, world.board.running) == (0, 0, 0, False)
-
-
-def test_the_kernel_s_cache_watches_every_module_that_it_is_built_from():
-    folder, reached, waiting = Path(simulator.world.__file__).parent, set(), ["closed_loop"]
-    while waiting:
-        reached.add(name := waiting.pop())
-        for node in ast.walk(ast.parse((folder / f"{name}.py").read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("simulator"):
-                names = node.module.split(".")[1:] or [alias.name for alias in node.names]
-                waiting += set(names) - reached
-    assert reached == set(COMPILED_MODULES)
