@@ -1,17 +1,22 @@
 """Spread tasks over this machine's cores, or over a Dask cluster."""
 
+import multiprocessing
 import os
 import pickle
-import subprocess
-import sys
+import shutil
+import signal
+import tempfile
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Executor, as_completed
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
-from queue import SimpleQueue
+from functools import cache
+from multiprocessing.connection import Connection
 from typing import Any
 
+import loky
+
 from labctl.errors import InputError, RunError
-from labctl.sweeping.worker import GRACE_S, LAUNCH
 
 Function = Callable[[Any, Any], Any]
 Map = Callable[[Function, Any, Sequence[Any]], Iterator[tuple[int, Any]]]
@@ -23,9 +28,7 @@ CONNECT_TIMEOUT_S = 10
 
 def worker_count(workers: int | None) -> int:
     if workers is None:
-        # The affinity respects a batch scheduler's share of the machine, but only Linux has it.
-        affinity = getattr(os, "sched_getaffinity", None)
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
+        return int(loky.cpu_count())  # within the share that a batch scheduler or container gives
     if not (hasattr(workers, "__index__") and 1 <= workers <= MAX_WORKERS):
         raise InputError(f"workers must be a whole number from 1 to {MAX_WORKERS}, not {workers!r}")
     return int(workers)
@@ -36,87 +39,51 @@ def open_executor(workers: int, scheduler: str | None = None) -> AbstractContext
     return _local(workers) if scheduler is None else _dask(scheduler)
 
 
-class _Worker:
-    """A fresh interpreter.
-
-    `multiprocessing` would run the user's script again in each, unless that has a `__main__` guard.
-    """
-
-    def __init__(self) -> None:
-        flags = 0
-        if sys.platform == "win32":
-            flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", LAUNCH, *sys.path],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=True,  # Ctrl+C is for the parent, which then closes the pipe
-            creationflags=flags,
-        )
-
-    def call(self, function: Function, shared: Any, task: Any) -> Any:
-        requests, replies = self._process.stdin, self._process.stdout
-        assert requests and replies
-        try:
-            pickle.dump((function, shared, task), requests, pickle.HIGHEST_PROTOCOL)
-            requests.flush()
-            succeeded, result = pickle.load(replies)
-        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            raise RunError(f"a worker process died with exit code {self._end()}") from None
-        if not succeeded:
-            raise result
-        return result
-
-    def dismiss(self) -> None:
-        assert self._process.stdin
-        with suppress(OSError):
-            self._process.stdin.close()
-
-    def join(self) -> None:
-        self._end()
-        assert self._process.stdout
-        self._process.stdout.close()
-
-    def _end(self) -> int:
-        with suppress(subprocess.TimeoutExpired):
-            self._process.wait(GRACE_S)
-        self._process.kill()
-        return self._process.wait()
-
-
 @contextmanager
 def _local(workers: int) -> Iterator[Map]:
-    started: list[_Worker] = []
-    idle: SimpleQueue[_Worker] = SimpleQueue()
-    threads = ThreadPoolExecutor(workers, "labctl-worker")
+    """Unlike `multiprocessing`, loky does not run the user's script again in each worker."""
 
-    def call(function: Function, shared: Any, task: Any) -> Any:
-        worker = idle.get()
-        try:
-            return worker.call(function, shared, task)
-        finally:
-            idle.put(worker)
+    @cache
+    def pool() -> Executor:
+        # Workers are killed in mid-task, so their temporary files go where we can remove them.
+        scratch = stack.enter_context(
+            tempfile.TemporaryDirectory(prefix="labctl-", ignore_cleanup_errors=True)
+        )
+        lifeline, _ = map(stack.enter_context, multiprocessing.Pipe(duplex=False))
+        started: Executor = loky.ProcessPoolExecutor(
+            workers,
+            initializer=_prepare_worker,
+            initargs=(lifeline, scratch),
+            env={"OPENBLAS_NUM_THREADS": "1", "PYTHONSAFEPATH": "1"},
+        )
+        stack.callback(started.shutdown, kill_workers=True)
+        return started
 
     def each(function: Function, shared: Any, tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         if min(workers, len(tasks)) <= 1:
             yield from enumerate(function(shared, task) for task in tasks)
             return
-        while len(started) < min(workers, len(tasks)):
-            started.append(_Worker())
-            idle.put(started[-1])
-        futures = {threads.submit(call, function, shared, task): n for n, task in enumerate(tasks)}
-        for future in as_completed(futures):
-            yield futures.pop(future), future.result()
+        try:
+            futures = {pool().submit(function, shared, task): n for n, task in enumerate(tasks)}
+            for future in as_completed(futures):
+                yield futures.pop(future), future.result()
+        except loky.BrokenProcessPool as error:
+            raise RunError(f"a worker process died: {' '.join(str(error).split())}") from None
 
-    try:
+    with ExitStack() as stack:
         yield each
-    finally:
-        threads.shutdown(wait=False, cancel_futures=True)
-        for step in (_Worker.dismiss, _Worker.join):
-            for worker in started:
-                step(worker)
-        threads.shutdown()
+
+
+def _prepare_worker(lifeline: Connection, scratch: str) -> None:
+    def end_with_the_parent() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()  # nothing is ever sent, but the pipe closes when the parent dies
+        shutil.rmtree(scratch, ignore_errors=True)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the parent, which then ends us
+    tempfile.tempdir = scratch
+    threading.Thread(target=end_with_the_parent, daemon=True).start()
 
 
 @contextmanager

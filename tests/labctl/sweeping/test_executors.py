@@ -1,8 +1,10 @@
 import json
+import operator
 import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -51,8 +53,7 @@ def test_a_script_with_no_guard_is_killed_and_its_sweep_goes_on(tmp_path):
         except psutil.NoSuchProcess:
             return False
 
-    # Windows adds a launcher and a console host to each.
-    assert len(workers) >= 2 if sys.platform == "win32" else len(workers) == 2
+    assert len(workers) >= 2  # and the pool's own helpers
     while any(map(running, workers)):  # pytest's timeout ends this if they outlive their parent
         time.sleep(0.05)
 
@@ -65,8 +66,17 @@ def test_a_workers_error_and_its_death_reach_the_caller():
         assert dict(each(divmod, 7, [2, 3, 4])) == {0: (3, 1), 1: (2, 1), 2: (1, 3)}
         with pytest.raises(ZeroDivisionError):
             list(each(divmod, 7, [1, 0]))
-        with pytest.raises(RunError, match="exit code 3"):
+        with pytest.raises(RunError, match="a worker process died"):
             list(each(eval, "__import__('os')._exit(3)", [None, None]))
+
+
+def test_an_abandoned_task_ends_and_leaves_no_file():
+    make = "__import__('tempfile').mkdtemp(), __import__('os').getpid()"
+    with pytest.raises(KeyboardInterrupt), executors.open_executor(2) as each:
+        for _, (folder, pid) in each(operator.call, eval, [make, "__import__('time').sleep(999)"]):
+            assert Path(folder).exists() and psutil.pid_exists(pid)
+            raise KeyboardInterrupt
+    assert not Path(folder).exists() and not psutil.pid_exists(pid)
 
 
 def test_dask_gives_the_same_results_without_our_disk(tmp_path, monkeypatch):
