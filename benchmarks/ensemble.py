@@ -3,7 +3,7 @@
     python benchmarks/ensemble.py [reference] [models] [speed] [memory]
 
 The references come from an independent Langevin simulation with 1 us steps, and from NESTbench25
-(arXiv:2506.15122). The exit status is 1 for a miss that docs/models.md does not explain.
+(arXiv:2506.15122). The exit status is 1 if any figure misses.
 """
 
 import argparse
@@ -38,7 +38,7 @@ def reference() -> bool:
                 f"{case.name:58}{case.shots:7}  {row.figure:8}{row.reference:10.3f}"
                 f"{row.ours:9.3f}{row.error:8.3f}{'' if row.agrees else '  MISSED'}"
             )
-            passed &= row.agrees or row.figure in case.disputed
+            passed &= row.agrees
     return passed
 
 

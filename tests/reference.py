@@ -1,6 +1,7 @@
 """Figures of an independent Langevin simulation with true velocities.
 
 f0 1350 Hz, X1 5, 1 us steps. None stands for a figure that it does not give.
+`python benchmarks/langevin.py` gives them again, within their errors.
 """
 
 # 45 erasures, 1000 to 4000 shots: W and K are good to about 1%, and R to under 0.01.
@@ -15,12 +16,12 @@ REPEATED = {
     (3, 90, 1): (0.272, 2.78, 2.55),
     (2, 90, 1): (0.002, None, None),
     (1, 90, 1): (0.000, None, None),
-    (2, 10, 1): (0.999, 1.33, 0.87),
-    (1, 10, 1): (0.997, 2.06, 1.58),
+    (2, 10, 1): (0.998, 1.35, 0.87),
+    (1, 10, 1): (0.994, 2.10, 1.59),
 }
 
 # The same at Q 90 and 1 us, with noiseless damping to cold_Q 10. tau_ms: (R, saturated work)
-COLD = {1: (1.000, 1.01), 2: (1.000, 0.56)}
+COLD = {1: (1.000, 1.03), 2: (1.000, 0.58)}
 
 # One erasure, 4000 to 40000 shots, good to about 0.01.
 # (tau_ms, Q, relax_ms, delay_us): (work, peak K)

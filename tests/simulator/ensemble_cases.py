@@ -22,8 +22,6 @@ class Case(NamedTuple):
     figures: dict[str, tuple[float, float]]
     """Each reference value with its own standard error."""
     f0_hz: float = F0_HZ
-    disputed: tuple[str, ...] = ()
-    """Figures that we miss and report as missed. docs/models.md says why."""
 
 
 class Comparison(NamedTuple):
@@ -72,8 +70,7 @@ def _single(tau_ms, Q, relax_ms, delay_us, work, kinetic=None):
 
 CASES = [
     *(_repeated(*row, *figures) for row, figures in reference.REPEATED.items()),
-    _repeated(1, 90, 1, *reference.COLD[1], cold_Q=10),
-    _repeated(2, 90, 1, *reference.COLD[2], cold_Q=10)._replace(disputed=("W",)),
+    *(_repeated(tau_ms, 90, 1, *figures, cold_Q=10) for tau_ms, figures in reference.COLD.items()),
     *(_single(*row, *figures) for row, figures in reference.SINGLE.items()),
     Case(
         "steady double well, x1 1, Q 90, delay 1 us",

@@ -46,11 +46,11 @@ def assert_near(result, name, expected):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 def test_reference_figures(case):
     shots = min(case.shots // 16, 65_536)
-    rows = [row for row in compare(case, shots) if row.figure not in case.disputed]
+    rows = compare(case, shots)
     assert rows and all(row.agrees for row in rows), rows
 
 
-def test_the_disputed_work_does_not_depend_on_our_step():
+def test_the_work_of_a_fast_erasure_does_not_depend_on_our_step():
     protocol = built_in("repeated-erasure", tau_ms=2, cold_Q=10, erasures=15)
     coarse, fine = (run(protocol, Q=90, delay_us=1, step_us=step) for step in (1, 0.25))
     error = math.hypot(coarse.work_sat_kT_se, fine.work_sat_kT_se)
