@@ -47,10 +47,20 @@ def test_a_calibration_keeps_every_value(stored):
     assert calibration == labctl.load_calibration(stored / "run")
 
 
-def test_a_sweep_keeps_its_points(stored):
-    options = {"shots": 256, "seed": 1, "workers": 1, "progress": False, "relax_ms": 0}
-    results = labctl.sweep("single-erasure", {"tau_ms": "1,2"}, out=stored / "sweep", **options)
-    assert results["work_sat_kT"].round(2).tolist() == [1.79, 1.17]
+def test_a_sweep_keeps_its_points_and_does_those_that_are_missing(stored):
+    def sweep():
+        options = {"shots": 256, "seed": 1, "workers": 1, "progress": False, "relax_ms": 0}
+        return labctl.sweep("single-erasure", {"tau_ms": "1,2"}, out=stored / "sweep", **options)
+
+    # The same seed would give the same figures again, so mark the stored ones.
+    files = sorted(stored.glob("sweep/points/*.json"))
+    marked = [json.loads(file.read_bytes()) | {"work_sat_kT": -7.0} for file in files]
+    for file, point in zip(files, marked, strict=True):
+        file.write_text(json.dumps(point))
+    for point, found in zip(marked, sweep().points, strict=True):
+        assert point.items() <= found.items()
+    files[1].unlink()
+    assert sweep()["work_sat_kT"].round(2).tolist() == [-7, 1.17]
 
 
 def test_files_that_users_write(stored):

@@ -12,7 +12,9 @@ from labctl.reproduction import comparison, measurements
 from labctl.reproduction.comparison import Published, Row
 from labctl.reproduction.measurements import Map
 from labctl.reproduction.well import invert_histogram
+from labctl.sweeping import engines
 from protocols import potential
+from tests import reference
 
 TINY = replace(
     measurements.QUICK,
@@ -27,7 +29,11 @@ TINY = replace(
 
 
 def test_every_figure_and_the_table(tmp_path, monkeypatch, capsys):
+    def planned(protocol, shots, settings, *rest, plan=engines.planned_on_rig):
+        return plan(protocol, 160 if settings.get("tau_ms") == 6 else shots, settings, *rest)
+
     drawn = []
+    monkeypatch.setattr(engines, "planned_on_rig", planned)
     monkeypatch.setattr(measurements, "QUICK", TINY)
     monkeypatch.setattr(page, "render", lambda figure: drawn.append(figure) or {"png": b"png"})
     assert main(["reproduce", "--quick", "--json", "--workers=1", f"--out={tmp_path}"]) == 0
@@ -48,9 +54,13 @@ def test_every_figure_and_the_table(tmp_path, monkeypatch, capsys):
     assert rows["Work, 6 ms, Q 90 (kT)", "RE model"]["agrees"]
     assert rows["Success after 45, 1 ms, Q 90", "simulated rig"]["ours"] == 0
     assert 8 < rows["Q of least work, 2 ms", "ensemble"]["ours"] < 20
-    # From an independent simulation; six shots scatter by about 0.16 kT.
-    assert rows["Work, 6 ms, Q 90 (kT)", "simulated rig"]["ours"] == pytest.approx(1.41, abs=0.6)
-    assert rows["Feedback energy, 6 ms, Q 90 (kT)", "simulated rig"]["ours"] < 0
+    work, feedback, heat, kinetic = (
+        rows[f"{name}, 6 ms, Q 90 (kT)", "simulated rig"]["ours"]
+        for name in ("Work", "Feedback energy", "Heat", "Peak <K>")
+    )
+    # 160 shots give each a standard error of 0.035 kT.
+    assert (work, kinetic) == pytest.approx(reference.REPEATED[6, 90, 1][1:], abs=0.105)
+    assert feedback < -0.05 and work + feedback == pytest.approx(heat, abs=0.03)
 
 
 @pytest.mark.parametrize("option", ["--seed=-1", "--workers=0", "--out=taken"])
