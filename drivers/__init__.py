@@ -4,21 +4,33 @@ Each takes (settings, clock), closes as a context manager and reports trouble as
 A vendor's package is imported only when its device is opened.
 """
 
+from drivers.base import DeviceKind
 from drivers.bias import BiasSettings, BiasSource
-from drivers.board import Board, BoardSettings, BoardStatus
+from drivers.board import Board, BoardKind, BoardStatus
 from drivers.clock import Clock, WallClock
-from drivers.daq import Daq, DaqSettings
+from drivers.daq import Daq, DaqKind
 from drivers.errors import DeviceError, RetakeError
 from drivers.gauge import Gauge, GaugeSettings, Pressure
+from drivers.ni.board import BoardSettings
+from drivers.ni.daq import DaqSettings
+
+KINDS: dict[str, dict[str, type[DeviceKind]]] = {
+    "board": {"ni": BoardSettings},
+    "daq": {"ni": DaqSettings},
+}
+"""By section of the rig file and its `kind`, the settings of a device."""
 
 __all__ = [
+    "KINDS",
     "BiasSettings",
     "BiasSource",
     "Board",
+    "BoardKind",
     "BoardSettings",
     "BoardStatus",
     "Clock",
     "Daq",
+    "DaqKind",
     "DaqSettings",
     "DeviceError",
     "Gauge",

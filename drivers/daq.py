@@ -1,129 +1,65 @@
-"""The acquisition card, through nidaqmx: finite records of I, Q and the drive monitor."""
+"""A recorder of I, Q and the drive, of whatever kind."""
 
-import itertools
 import operator
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any, Self
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from drivers.base import Driver, Settings, on_failure
+from drivers.base import DeviceKind, KindDriver
 from drivers.clock import Clock
-from drivers.errors import DeviceError, RetakeError
 
 POLL_S = 0.1
-_SHORTEST_POLL_S = 0.001
-# Waking this long after the record's end usually saves one more poll.
-_END_MARGIN_S = 50e-6
-# Well above the 50 ppm of the card's timebase plus the slew of the host's clock.
-_CLOCK_TOLERANCE = 1e-3
-
-_SPOILED = {
-    -200279: ("overflow", "unread samples were overwritten in the host's buffer"),
-    -200361: ("overflow", "the card's own buffer overflowed"),
-    -200284: ("read timeout", "the read timed out"),
-    -200278: ("short read", "the record ended early"),
-}
-_ADVICE = {
-    code: advice
-    for codes, advice in [
-        ([-200220], "no such device: set daq.device to its name in NI MAX"),
-        ([-200170], "no such input or counter: check the channels in [daq]"),
-        ([-50103], "another program is using it: close that program"),
-        ([-200081, -200332], "it cannot sample three channels that fast: lower daq.rate_hz"),
-        ([-200077], "it does not support a range or rate given in [daq]"),
-        ([-89120, -89136], "it cannot be triggered from there: check daq.trigger"),
-        (
-            [-200045, -201003, -88705, -88709, -50405],
-            "it has stopped answering: check its cable and power",
-        ),
-    ]
-    for code in codes
-}
-_task_numbers = itertools.count(1)
 
 
-class DaqSettings(Settings):
-    """The [daq] section of a rig file."""
+class DaqKind(DeviceKind, ABC):
+    """The [daq] section of a rig file, and what follows from it before the DAQ is opened."""
 
-    device: str = Field("Dev1", pattern=r"^[\w-]+$", description="the card's name in NI MAX")
-    i_channel: str = Field("ai0", pattern=r"^ai\d+$", description="input wired to I")
-    q_channel: str = Field("ai1", pattern=r"^ai\d+$", description="input wired to Q")
-    monitor_channel: str = Field("ai2", pattern=r"^ai\d+$", description="input wired to the drive")
-    trigger: str = Field(
-        "PFI0", pattern=r"^[\w/-]+$", description="terminal wired to the board's trigger"
-    )
-    trigger_counter: str = Field(
-        "ctr0", pattern=r"^(ctr\d+)?$", description='counts edges on the trigger; "" for none'
-    )
-    rate_hz: float = Field(2e6, gt=0, description="sample rate; the card may coerce it")
-    signal_range_v: float = Field(5.0, gt=0, description="I and Q stay within plus or minus this")
-    monitor_range_v: float = Field(10.0, gt=0, description="the same for the drive monitor")
+    rate_hz: float = Field(2e6, gt=0, description="sample rate; the DAQ may coerce it")
     timeout_s: float = Field(1.0, gt=0, description="how late a trigger or a record may be")
 
-    @model_validator(mode="after")
-    def _channels_differ(self) -> Self:
-        if len({self.i_channel, self.q_channel, self.monitor_channel}) < 3:
-            raise ValueError("i_channel, q_channel and monitor_channel must be different inputs")
-        return self
+    @property
+    @abstractmethod
+    def drive_range_v(self) -> float:
+        """The largest drive that can be recorded."""
 
 
-class Daq(Driver):
-    """Takes records of shape (3, samples) in raw int16: I, Q, drive monitor.
+class Daq(KindDriver, ABC):
+    """`Daq(settings, clock)` opens the kind that the settings name.
 
-    A shot is `arm`, `expect_trigger`, the board's fire, `read`. The task is started and stopped
-    for each record instead of being retriggerable, so a bad record cannot shift the next one.
-
-    `rate_hz`, `ranges_v` and `scaling` are what the card chose, not what was asked for.
-    Row c of `scaling` is channel c's polynomial from raw to volts, constant term first.
+    A record is raw int16 of shape (3, samples): I, Q and the drive. It comes whole or not at all.
+    A shot is `arm`, `expect_trigger`, the board's fire, `read`.
     """
 
-    def __init__(self, settings: DaqSettings, clock: Clock) -> None:
-        self.settings = settings
-        self._clock = clock
-        self._tasks = ExitStack()
-        self._task: Any = None
-        self._counter: Any = None
-        self._edges_before: int | None = None
-        self._shot_samples: int | None = None
-        self._programmed: tuple[int, bool] | None = None
-        self._armed_samples: int | None = None
-        self._earliest_start_s = 0.0
-        with on_failure(self.close), self._translated("open"):
-            self._open()
+    rate_hz: float
+    ranges_v: tuple[float, ...]
+    scaling: NDArray[np.float64]
+    """Row c is channel c's polynomial from raw to volts, constant term first. With `rate_hz` and
+    `ranges_v`, it is what the device chose, not what was asked for."""
+    rails_raw: tuple[int, int]
+    """I or Q is clipping at or beyond these."""
+    trigger_source: str
+    """Where the board's trigger comes in."""
 
+    def __init__(self, settings: DaqKind, clock: Clock) -> None:
+        self.settings, self._clock = settings, clock
+
+    @abstractmethod
     def configure(self, samples: int) -> None:
         """Set the length of the triggered records to come."""
-        samples = _record_length(samples)
-        self.disarm()
-        self._program(samples, triggered=True)
-        self._shot_samples = samples
 
+    @abstractmethod
     def arm(self) -> None:
         """Wait for a trigger, dropping any record that was not read."""
-        if self._shot_samples is None:
-            raise ValueError("configure the DAQ's record before arming it")
-        self._start(self._shot_samples, triggered=True)
 
+    @abstractmethod
     def expect_trigger(self) -> None:
         """Declare that the board fires next: whatever started the record before now was stray."""
-        now_s = self._clock.now()
-        with on_failure(self.disarm):
-            if self.acquired() or self._new_edges():
-                raise _stray_trigger()
-        self._earliest_start_s = now_s
 
-    def acquired(self) -> int:
-        """Samples per channel of the armed record that have reached the host."""
-        self._require_armed()
-        with self._translated("report its progress"):
-            return int(self._task.in_stream.avail_samp_per_chan)
-
+    @abstractmethod
     def read(
         self,
         timeout_s: float | None = None,
@@ -135,23 +71,20 @@ class Daq(Driver):
         `timeout_s` is how late the trigger, or the record's end, may be. `on_wait` is called
         every `poll_s`; it may raise to abandon the record.
         """
-        samples = self._require_armed()
-        if timeout_s is None:
-            timeout_s = self.settings.timeout_s
-        with on_failure(self.disarm):
-            self._wait_for(_even(samples), timeout_s, on_wait, poll_s)
-            data = self._fetch(_even(samples))
-            # The card ignores a trigger during a record. Then nobody knows which was the board's.
-            if (edges := self._new_edges()) > 1:
-                raise RetakeError(f"the DAQ saw {edges} triggers in one shot", "extra trigger")
-        self.disarm()
-        return np.ascontiguousarray(data[:, :samples])
+
+    @abstractmethod
+    def disarm(self) -> None:
+        """Stop acquiring, and drop what was not read."""
+
+    @abstractmethod
+    def _start(self, samples: int, *, triggered: bool) -> None:
+        """Arm for one record."""
 
     def record(
         self, samples: int, on_wait: Callable[[], object] | None = None, poll_s: float = POLL_S
     ) -> NDArray[np.int16]:
         """Take a record that starts now, with no trigger."""
-        self._start(_record_length(samples), triggered=False)
+        self._start(record_length(samples), triggered=False)
         return self.read(on_wait=on_wait, poll_s=poll_s)
 
     def volts(self, raw: NDArray[np.int16]) -> NDArray[np.float64]:
@@ -160,196 +93,13 @@ class Daq(Driver):
         rows = zip(raw, self.scaling, strict=True)
         return np.array([polyval(row.astype(np.float64), terms) for row, terms in rows])
 
-    def disarm(self) -> None:
-        """Stop acquiring, and drop what was not read."""
-        if self._armed_samples is None:
-            return
-        with self._translated("stop"):
-            self._task.stop()
-        self._armed_samples = None
-
-    def close(self) -> None:
-        """Release the card. Clearing a task also stops it."""
-        self._task = self._armed_samples = None
-        with self._translated("close"):
-            self._tasks.close()
-
-    def _open(self) -> None:
-        from nidaqmx.errors import DaqWarning
-        from nidaqmx.stream_readers import AnalogUnscaledReader, CounterReader
-        from nidaqmx.system import Device, System
-
-        # "Stopped before done" is just what disarming means.
-        warnings.filterwarnings("ignore", r"\s*Warning 200010", DaqWarning)
-        settings = self.settings
-        card = Device(settings.device)
-        self.identity = {
-            "model": card.product_type,
-            "serial": f"{card.serial_num:08X}",
-            "driver": ".".join(map(str, System.local().driver_version)),
-        }
-        self._task = task = self._new_task()
-        channels = [
-            task.ai_channels.add_ai_voltage_chan(
-                f"{settings.device}/{name}", min_val=-range_v, max_val=range_v
-            )
-            for name, range_v in [
-                (settings.i_channel, settings.signal_range_v),
-                (settings.q_channel, settings.signal_range_v),
-                (settings.monitor_channel, settings.monitor_range_v),
-            ]
-        ]
-        # Otherwise a read would arm a stopped task, after its trigger has gone by.
-        task.in_stream.auto_start = False
-        # Bad settings surface only at commit, so commit a token record now.
-        self._program(1000, triggered=True)
-        self.rate_hz = float(task.timing.samp_clk_rate)
-        self.ranges_v = tuple(float(channel.ai_rng_high) for channel in channels)
-        self.scaling = np.array([channel.ai_dev_scaling_coeff for channel in channels])
-        self._reader = AnalogUnscaledReader(task.in_stream)
-
-        if settings.trigger_counter:
-            counting = self._new_task()
-            counter = f"{settings.device}/{settings.trigger_counter}"
-            edges = counting.ci_channels.add_ci_count_edges_chan(counter)
-            edges.ci_count_edges_term = self._trigger_terminal()
-            counting.start()
-            self._counter = CounterReader(counting.in_stream)
-
-    def _new_task(self) -> Any:
-        from nidaqmx import Task
-
-        # Task.__init__ goes on calling the driver after it has its handle. Holding the object
-        # first lets close() free that handle if one of those calls fails.
-        task = Task.__new__(Task)
-        try:
-            task.__init__(f"labctl {self.settings.device} {next(_task_numbers)}")
-        finally:
-            if getattr(task, "_handle", None) is not None:
-                self._tasks.callback(task.close)
-        return task
-
-    def _trigger_terminal(self) -> str:
-        terminal = self.settings.trigger
-        return terminal if terminal.startswith("/") else f"/{self.settings.device}/{terminal}"
-
-    def _edges(self) -> int:
-        with self._translated("count triggers"):
-            return int(self._counter.read_one_sample_uint32())
-
-    def _new_edges(self) -> int:
-        """Trigger edges since arming, or 0 if they are not being counted."""
-        if self._edges_before is None:
-            return 0
-        return (self._edges() - self._edges_before) % 2**32
-
-    def _program(self, samples: int, *, triggered: bool) -> None:
-        from nidaqmx.constants import AcquisitionType, TaskMode
-
-        if self._task is None:
-            raise DeviceError("the DAQ is closed")
-        wanted = (_even(samples), triggered)
-        if wanted == self._programmed:
-            return
-        self._programmed = None
-        with self._translated("set up a record"):
-            self._task.timing.cfg_samp_clk_timing(
-                self.settings.rate_hz, sample_mode=AcquisitionType.FINITE, samps_per_chan=wanted[0]
-            )
-            start = self._task.triggers.start_trigger
-            if triggered:
-                start.cfg_dig_edge_start_trig(self._trigger_terminal())
-            else:
-                start.disable_start_trig()
-            # A committed task keeps its buffer and routes, so that arming is quick.
-            self._task.control(TaskMode.TASK_COMMIT)
-        self._programmed = wanted
-
-    def _start(self, samples: int, *, triggered: bool) -> None:
-        self.disarm()
-        self._program(samples, triggered=triggered)
-        self._edges_before = self._edges() if triggered and self._counter else None
-        self._earliest_start_s = self._clock.now()
-        self._armed_samples = samples
-        with on_failure(self.disarm), self._translated("arm"):
-            self._task.start()
-
-    def _wait_for(
-        self, samples: int, timeout_s: float, on_wait: Callable[[], object] | None, poll_s: float
-    ) -> None:
-        began_s = self._clock.now()
-        while True:
-            # Time is read before the count when lateness is judged, and after it when earliness
-            # is, so that a host that stalls in between accuses the card of neither.
-            waited_s = self._clock.now() - began_s
-            count = self.acquired()
-            possible_s = self._clock.now() - self._earliest_start_s
-            if count > possible_s * self.rate_hz * (1 + _CLOCK_TOLERANCE) + 2:
-                raise _stray_trigger()
-            if count >= samples:
-                return
-            if count == 0 and waited_s > timeout_s:
-                raise RetakeError(
-                    f"the DAQ saw no trigger on {self.settings.trigger} within {timeout_s:g} s",
-                    "no trigger",
-                )
-            if waited_s > samples / self.rate_hz + timeout_s:
-                raise RetakeError(
-                    f"the DAQ's record stopped at {count} of {samples} samples", "read timeout"
-                )
-            end_s = self._clock.now() + (samples - count) / self.rate_hz + _END_MARGIN_S
-            if on_wait is not None:
-                on_wait()
-            self._clock.sleep(max(min(poll_s, end_s - self._clock.now()), _SHORTEST_POLL_S))
-
-    def _fetch(self, samples: int) -> NDArray[np.int16]:
-        data = np.empty((3, samples), np.int16)
-        with self._translated("read"):
-            count = self._reader.read_int16(data, samples, timeout=self.settings.timeout_s)
-        if count != samples:
-            # The channels are now packed end to end, so not even the first samples are in place.
-            raise RetakeError(f"the DAQ returned {count} of {samples} samples", "short read")
-        return data
-
-    def _require_armed(self) -> int:
-        if self._armed_samples is None:
-            raise DeviceError("the DAQ is not armed")
-        return self._armed_samples
-
-    @contextmanager
-    def _translated(self, action: str) -> Iterator[None]:
-        from nidaqmx import errors
-
-        try:
-            yield
-        except errors.DaqNotFoundError as error:
-            raise DeviceError(
-                "the NI-DAQmx driver is not installed: get it from ni.com/downloads, "
-                "or run `python -m nidaqmx installdriver`"
-            ) from error
-        except errors.DaqError as error:
-            code = int(error.error_code)
-            if code in _SPOILED:
-                cause, text = _SPOILED[code]
-                raise RetakeError(f"DAQ: {text} (NI-DAQmx {code})", cause) from error
-            reason = _ADVICE.get(code) or str(error).strip().partition("\n")[0]
-            raise DeviceError(
-                f"DAQ {self.settings.device} could not {action}: {reason} (NI-DAQmx {code})"
-            ) from error
-        except errors.Error as error:
-            raise DeviceError(f"DAQ {self.settings.device} could not {action}: {error}") from error
+    def clips(self, raw: NDArray[np.int16]) -> bool:
+        """Whether I or Q reaches the end of its converter's range."""
+        low, high = self.rails_raw
+        return bool(raw[:2].min() <= low or raw[:2].max() >= high)
 
 
-def _record_length(samples: int) -> int:
+def record_length(samples: int) -> int:
     if operator.index(samples) < 2:
         raise ValueError(f"a record needs at least 2 samples, not {samples}")
     return int(samples)
-
-
-def _even(samples: int) -> int:
-    """A USB-6366 adds a hidden channel when channel count and record length are both odd."""
-    return samples + samples % 2
-
-
-def _stray_trigger() -> RetakeError:
-    return RetakeError("a stray trigger started the record before the board fired", "stray trigger")

@@ -6,8 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from firmware.errors import SettingError
-from firmware.loop import LoopSettings, loop_registers
-from firmware.registers import COUNTS_PER_VOLT, LOWPASS_FRACTION
+from firmware.loop import LoopSettings, filter_weights, output_limit_raw
 from firmware.scales import Scales
 
 NOISE_HEADROOM = 4.0
@@ -49,13 +48,14 @@ def check_damping(
         )
 
     noise_raw = drive_noise_raw(damping, settings, scales, noise_sigma0_per_rthz)
-    limit_raw = loop_registers(settings, scales.sample_rate_hz)["output_limit"]
+    limit_raw = output_limit_raw(settings, scales.converters)
     room_raw = max(limit_raw - abs(x1_peak * scales.x1_raw_per_sigma0), 0)
     if NOISE_HEADROOM * noise_raw > room_raw:
+        raw_per_v = scales.converters.output_raw_per_v
         largest = damping * room_raw / (NOISE_HEADROOM * noise_raw)
         raise SettingError(
-            f"{asked} would saturate the DAC with noise: {noise_raw / COUNTS_PER_VOLT:.3g} V rms, "
-            f"with {room_raw / COUNTS_PER_VOLT:.3g} V to spare above x1. The limit is "
+            f"{asked} would saturate the DAC with noise: {noise_raw / raw_per_v:.3g} V rms, "
+            f"with {room_raw / raw_per_v:.3g} V to spare above x1. The limit is "
             f"{_described(largest)}; a longer velocity filter raises it."
         )
 
@@ -76,7 +76,7 @@ def is_stable(
     to where the w^2 term has taken over.
     """
     per_sample = 2 * math.pi * f0_hz / sample_rate_hz
-    lowpass, average = _weights(settings, sample_rate_hz)
+    lowpass, average = filter_weights(settings, sample_rate_hz)
     # |V| <= w, so beyond this D stays in the left half-plane.
     w = np.linspace(0, min(2 + 2 * abs(damping), math.pi / per_sample), 8192)
     back = np.exp(-1j * w * per_sample)
@@ -93,19 +93,13 @@ def drive_noise_raw(
 ) -> float:
     """The rms DAC counts that white detection noise puts on the drive through the damping."""
     rate_hz = scales.sample_rate_hz
-    a, b = _weights(settings, rate_hz)
+    a, b = filter_weights(settings, rate_hz)
     # The summed squares of the impulse response of a b (1 - 1/z) / ((1 - p/z) (1 - q/z)).
     p, q = 1 - a, 1 - b
     power = 2 * (a * b) ** 2 / ((1 + p) * (1 + q) * (1 - p * q))
     sample_noise = noise_sigma0_per_rthz * math.sqrt(rate_hz / 2)
     velocity_noise = sample_noise * math.sqrt(power) * rate_hz / (2 * math.pi * scales.f0_hz)
     return abs(damping * scales.x1_raw_per_sigma0) * velocity_noise
-
-
-def _weights(settings: LoopSettings, sample_rate_hz: float) -> tuple[float, float]:
-    """The weight of a new sample in the low-pass and in the velocity's average."""
-    raw = loop_registers(settings, sample_rate_hz)
-    return raw["lowpass_alpha"] / 2**LOWPASS_FRACTION, 2.0 ** -raw["velocity_shift"]
 
 
 def _edge(stable: Callable[[float], bool], unstable: float) -> float:

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 from firmware.errors import SettingError
 from firmware.registers import (
-    CONVERTER_RANGE_V,
-    COUNTS_PER_VOLT,
     FULL_SCALE,
     GAIN_FRACTION,
     LEAD_FRACTION,
     LOWPASS_FRACTION,
     REGISTERS,
 )
-from firmware.scales import Scales
+from firmware.scales import Converters, Scales, positive
 
 
 @dataclass(frozen=True)
@@ -27,15 +25,18 @@ class LoopSettings:
     holdoff_s: float = 0.0
     velocity_filter_s: float = 4e-6
     """Time constant of the velocity estimate; the board takes the nearest 2^n samples."""
-    output_limit_v: float = CONVERTER_RANGE_V
+    output_limit_v: float | None = None
+    """None for the DAC's whole range."""
     trip_level: float = 0.96
     """As a share of full scale, which is sin(phase): 0.96 is 65 nm at 633 nm. 1 never trips."""
     watchdog_s: float = 2.0
 
 
-def projection_registers(i_per_v: float, q_per_v: float, offset: float) -> dict[str, int]:
+def projection_registers(
+    converters: Converters, i_per_v: float, q_per_v: float, offset: float
+) -> dict[str, int]:
     """Registers for x = sin(phase - working phase) = i_per_v I + q_per_v Q + offset."""
-    per_gain = FULL_SCALE / COUNTS_PER_VOLT * 2**GAIN_FRACTION
+    per_gain = FULL_SCALE / converters.input_raw_per_v * 2**GAIN_FRACTION
     return {
         "gain_i": _quantise("gain_i", "the projection's i_per_v", i_per_v, per_gain),
         "gain_q": _quantise("gain_q", "the projection's q_per_v", q_per_v, per_gain),
@@ -61,19 +62,15 @@ def potential_registers(
     }
 
 
-def loop_registers(settings: LoopSettings, sample_rate_hz: float) -> dict[str, int]:
+def loop_registers(settings: LoopSettings, converters: Converters) -> dict[str, int]:
     """Registers for the filters, the lead, the hold-off and the safety limits."""
-    rate = _positive("sample_rate_hz", sample_rate_hz)
-    # The DAC's last count lies one step below its nominal range.
-    limit_v = settings.output_limit_v
-    if FULL_SCALE / COUNTS_PER_VOLT < limit_v <= CONVERTER_RANGE_V:
-        limit_v = FULL_SCALE / COUNTS_PER_VOLT
+    rate = converters.sample_rate_hz
     return {
         "lowpass_alpha": _lowpass_alpha(settings.lowpass_hz, rate),
         "velocity_shift": _velocity_shift(settings.velocity_filter_s, rate),
         "lead": _quantise("lead", "lead_s", settings.lead_s, rate * 2**LEAD_FRACTION),
         "holdoff_samples": _quantise("holdoff_samples", "holdoff_s", settings.holdoff_s, rate),
-        "output_limit": _quantise("output_limit", "output_limit_v", limit_v, COUNTS_PER_VOLT),
+        "output_limit": output_limit_raw(settings, converters),
         "trip_level": _quantise("trip_level", "trip_level", settings.trip_level, FULL_SCALE, 1),
         "watchdog_samples": _quantise(
             "watchdog_samples", "watchdog_s", settings.watchdog_s, rate, 1
@@ -81,16 +78,33 @@ def loop_registers(settings: LoopSettings, sample_rate_hz: float) -> dict[str, i
     }
 
 
+def output_limit_raw(settings: LoopSettings, converters: Converters) -> int:
+    """The most DAC counts that the board will put out."""
+    limit_v, raw_per_v = settings.output_limit_v, converters.output_raw_per_v
+    # The DAC's last count lies one step below its nominal range.
+    if limit_v is None or FULL_SCALE / raw_per_v < limit_v <= converters.output_range_v:
+        return FULL_SCALE
+    return _quantise("output_limit", "output_limit_v", limit_v, raw_per_v)
+
+
+def filter_weights(settings: LoopSettings, sample_rate_hz: float) -> tuple[float, float]:
+    """The weight of a new sample in the low-pass and in the velocity's average."""
+    return (
+        _lowpass_alpha(settings.lowpass_hz, sample_rate_hz) / 2**LOWPASS_FRACTION,
+        2.0 ** -_velocity_shift(settings.velocity_filter_s, sample_rate_hz),
+    )
+
+
 def lowpass_delay_s(settings: LoopSettings, sample_rate_hz: float) -> float:
     """What the low-pass adds to the loop delay, for motion well below its corner."""
-    weight = _lowpass_alpha(settings.lowpass_hz, sample_rate_hz) / 2**LOWPASS_FRACTION
+    weight, _ = filter_weights(settings, sample_rate_hz)
     return (1 / weight - 1) / sample_rate_hz
 
 
 def _lowpass_alpha(corner_hz: float | None, rate_hz: float) -> int:
     if corner_hz is None:
         return 1 << LOWPASS_FRACTION
-    weight = -math.expm1(-2 * math.pi * _positive("lowpass_hz", corner_hz) / rate_hz)
+    weight = -math.expm1(-2 * math.pi * positive("lowpass_hz", corner_hz) / rate_hz)
     if weight * 2**LOWPASS_FRACTION < 1:
         lowest_hz = rate_hz / (2 * math.pi * 2**LOWPASS_FRACTION)
         raise SettingError(f"lowpass_hz must be at least {lowest_hz:.3g}, not {corner_hz:g}")
@@ -98,19 +112,13 @@ def _lowpass_alpha(corner_hz: float | None, rate_hz: float) -> int:
 
 
 def _velocity_shift(time_constant_s: float, rate_hz: float) -> int:
-    samples = _positive("velocity_filter_s", time_constant_s) * rate_hz
+    samples = positive("velocity_filter_s", time_constant_s) * rate_hz
     longest = 2 ** REGISTERS["velocity_shift"].maximum
     if samples > longest:
         raise SettingError(
             f"velocity_filter_s must be at most {longest / rate_hz:.3g}, not {time_constant_s:g}"
         )
     return max(round(math.log2(samples)), 0)
-
-
-def _positive(setting: str, value: float) -> float:
-    if not 0 < value < math.inf:
-        raise SettingError(f"{setting} must be positive and finite, not {value:g}")
-    return value
 
 
 def _quantise(

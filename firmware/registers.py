@@ -19,8 +19,6 @@ SIMULATION_BITFILE = Path(__file__).with_name("simulation_only.lvbitx")
 LATENCY_CLOCKS = 8
 """Clock edges from the one that takes a sample to the one that sets its drive, both counted."""
 
-CONVERTER_RANGE_V = 10.0
-COUNTS_PER_VOLT = 32768 / CONVERTER_RANGE_V
 FULL_SCALE = 32767
 
 # Bits after the binary point.

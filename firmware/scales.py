@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from firmware.errors import SettingError
-from firmware.registers import COUNTS_PER_VOLT, FULL_SCALE, REGISTERS, VELOCITY_FRACTION
+from firmware.registers import FULL_SCALE, REGISTERS, VELOCITY_FRACTION
 
 Floats = NDArray[np.float64]
 
@@ -30,13 +30,34 @@ def sine_curve(rad_per_sigma0: float) -> Callable[[Floats], Floats]:
 
 
 @dataclass(frozen=True)
+class Converters:
+    """What a kind of board puts around the logic. Each range is ± so many volts, over 16 bits."""
+
+    sample_rate_hz: float
+    input_range_v: float
+    output_range_v: float
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            positive(name, value)
+
+    @property
+    def input_raw_per_v(self) -> float:
+        return (FULL_SCALE + 1) / self.input_range_v
+
+    @property
+    def output_raw_per_v(self) -> float:
+        return (FULL_SCALE + 1) / self.output_range_v
+
+
+@dataclass(frozen=True)
 class Scales:
     """`x0_to_raw` takes an array in sigma0 to unrounded x counts, and must not decrease.
 
     `x1_raw_per_sigma0` is negative on a rig where positive volts move the well to -x.
     """
 
-    sample_rate_hz: float
+    converters: Converters
     x0_to_raw: Callable[[Floats], Floats]
     x1_raw_per_sigma0: float
     f0_hz: float
@@ -44,14 +65,16 @@ class Scales:
 
     def __post_init__(self) -> None:
         for name, value in (
-            ("sample_rate_hz", self.sample_rate_hz),
             ("f0_hz", self.f0_hz),
             ("the size of x1_raw_per_sigma0", abs(self.x1_raw_per_sigma0)),
             ("the slope of x0_to_raw", self.x_raw_per_sigma0),
         ):
-            if not 0 < value < math.inf:
-                raise SettingError(f"{name} must be positive and finite, not {value:g}")
+            positive(name, value)
         REGISTERS["output_limit"].check(self.output_limit_raw)
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self.converters.sample_rate_hz
 
     @cached_property
     def x_raw_per_sigma0(self) -> float:
@@ -91,8 +114,8 @@ class Scales:
         if not abs(raw) <= self.output_limit_raw + _SLACK:
             raise SettingError(
                 f"x1 = {x1:g} σ0 is beyond the DAC's range: it needs "
-                f"{abs(raw) / COUNTS_PER_VOLT:.4g} V, and the limit is "
-                f"±{self.output_limit_raw / COUNTS_PER_VOLT:.4g} V, which is "
+                f"{abs(raw) / self.converters.output_raw_per_v:.4g} V, and the limit is "
+                f"±{self.output_limit_raw / self.converters.output_raw_per_v:.4g} V, which is "
                 f"±{self.output_limit_raw / abs(self.x1_raw_per_sigma0):.4g} σ0 at this bias"
             )
         return round(raw)
@@ -114,6 +137,12 @@ class Scales:
             short = np.where(middle < 0, value <= target, value < target)
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         return (low + high) / 2
+
+
+def positive(name: str, value: float) -> float:
+    if not 0 < value < math.inf:
+        raise SettingError(f"{name} must be positive and finite, not {value:g}")
+    return value
 
 
 def _finite(name: str, value: float) -> float:

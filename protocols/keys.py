@@ -53,6 +53,9 @@ def explain(error: ValidationError, model: type[BaseModel], prefix: str = "") ->
     for problem in error.errors(include_url=False):
         key, owner = _locate(problem["loc"], model)
         key = (prefix + key).rstrip(".")
+        if isinstance(inner := problem.get("ctx", {}).get("error"), ProtocolError):
+            causes[str(inner)] = []  # a nested `validate` has explained it already
+            continue
         if problem["type"] == "extra_forbidden":
             subject = f"unknown key {key!r}"
             cause = suggest(str(problem["loc"][-1]), owner.model_fields)

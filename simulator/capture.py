@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware.registers import COUNTS_PER_VOLT
+from firmware.scales import Converters
 from simulator.settings import SimSettings
 from simulator.trace import MAX_APERTURE, PAST, Trace, pair_at
 from simulator.world_jit import fma, part, to_int16
@@ -68,7 +68,7 @@ class Capture:
             self.data,
             motion,
             np.zeros(1, np.int64),
-            *_scales(scaling),
+            *_scales(scaling, settings.converters),
             first_sample,
             period,
             aperture,
@@ -108,14 +108,17 @@ def _checked(out: NDArray[np.int16], samples: int) -> NDArray[np.int16]:
     return out
 
 
-def _scales(scaling: Scaling) -> tuple[tuple[np.float32, ...], tuple[np.float32, ...]]:
+def _scales(
+    scaling: Scaling, board: Converters
+) -> tuple[tuple[np.float32, ...], tuple[np.float32, ...]]:
     pairs = np.asarray(scaling, float)
     if pairs.shape != (3, 2) or not np.isfinite(pairs).all() or not pairs[:, 1].all():
         raise ValueError(
             "scaling must be three finite (offset_v, volts_per_count) pairs, none flat"
         )
     offset_v, volts_per_count = pairs.T
-    gain = 1 / (COUNTS_PER_VOLT * volts_per_count)
+    raw_per_v = np.array([board.input_raw_per_v, board.input_raw_per_v, board.output_raw_per_v])
+    gain = 1 / (raw_per_v * volts_per_count)
     return tuple(gain.astype(_f32)), tuple((-offset_v / volts_per_count).astype(_f32))
 
 

@@ -15,7 +15,7 @@ from scipy.constants import Boltzmann
 from firmware import fast
 from firmware.jit import rarely
 from firmware.link import hdl_step
-from firmware.registers import COUNTS_PER_VOLT, FULL_SCALE
+from firmware.registers import FULL_SCALE
 from simulator import noise
 from simulator.cantilever import force_response, move, propagator
 from simulator.capture import Recorder, record
@@ -60,6 +60,7 @@ class Model(NamedTuple):
         optics = Optics.of(settings)
         sigma0_m = 1e-9 * settings.sigma0_nm
         stiffness_n_per_m = Boltzmann * settings.temperature_k / sigma0_m**2
+        raw_per_v = settings.converters.output_raw_per_v
         return cls(
             optics=optics,
             sample_s=1 / settings.board_rate_hz,
@@ -68,7 +69,7 @@ class Model(NamedTuple):
             sigma0_nm=settings.sigma0_nm,
             rest_deflection=settings.phase_rad / optics.rad_per_sigma0,
             deflection_per_v2=1e-12 * settings.force_pn_per_v2 / stiffness_n_per_m / sigma0_m,
-            lever_v_per_count=settings.drive_gain / settings.drive_attenuation / COUNTS_PER_VOLT,
+            lever_v_per_count=settings.drive_gain / settings.drive_attenuation / raw_per_v,
             mode2_ratio=settings.mode2_ratio,
             mode2_visibility=settings.mode2_weight / settings.mode2_ratio,
             mains=mains_period(settings),

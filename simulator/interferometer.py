@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware.registers import COUNTS_PER_VOLT, FULL_SCALE
+from firmware.registers import FULL_SCALE
 from simulator.settings import SimSettings
 from simulator.world_jit import fma, part
 
@@ -36,12 +36,13 @@ class Optics(NamedTuple):
     @classmethod
     def of(cls, settings: SimSettings) -> Self:
         rad_per_nm = 4 * math.pi / settings.wavelength_nm
-        a = settings.contrast_v * COUNTS_PER_VOLT
+        raw_per_v = settings.converters.input_raw_per_v
+        a = settings.contrast_v * raw_per_v
         noise_nm = 1e9 * settings.noise_m_per_rthz * math.sqrt(settings.board_rate_hz / 2)
         return cls(
             rad_per_sigma0=rad_per_nm * settings.sigma0_nm,
-            i0=settings.i_offset_v * COUNTS_PER_VOLT,
-            q0=settings.q_offset_v * COUNTS_PER_VOLT,
+            i0=settings.i_offset_v * raw_per_v,
+            q0=settings.q_offset_v * raw_per_v,
             a=a,
             b=a * settings.iq_gain_ratio,
             skew_rad=settings.iq_skew_rad,

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from scipy.constants import Boltzmann
 
 from firmware.registers import LATENCY_CLOCKS
+from firmware.scales import Converters
 
 MAX_DELAY_SAMPLES = 512
 
@@ -65,6 +66,8 @@ class SimSettings(BaseModel):
     board_rate_hz: float = _setting(
         2e6, "Hz", "Rate of the board's converters; divides the clock", ge=1e4, le=100e6
     )
+    board_input_range_v: float = _setting(10.0, "V", "Range of the board's inputs", gt=0, le=100)
+    board_output_range_v: float = _setting(10.0, "V", "Range of the board's output", gt=0, le=100)
     delay_us: float = _setting(
         1.0, "us", "Total mean delay from a crossing to the force", ge=0, le=200
     )
@@ -105,6 +108,10 @@ class SimSettings(BaseModel):
     clock_mismatch_ppm: float = _setting(
         0.0, "ppm", "How much faster the DAQ's clock runs than the board's", ge=-1e4, le=1e4
     )
+
+    @property
+    def converters(self) -> Converters:
+        return Converters(self.board_rate_hz, self.board_input_range_v, self.board_output_range_v)
 
     @property
     def clocks_per_sample(self) -> int:

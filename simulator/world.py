@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware.registers import COUNTS_PER_VOLT
 from simulator import noise
 from simulator.cantilever import jump
 from simulator.capture import Capture, Scaling, no_recorder
@@ -188,12 +187,13 @@ class World:
             clock_ratio=1 + 1e-6 * settings.clock_mismatch_ppm,
             i0_v=settings.i_offset_v,
             q0_v=settings.q_offset_v,
-            a_v=self.light * optics.a / COUNTS_PER_VOLT,
-            b_v=self.light * optics.b / COUNTS_PER_VOLT,
+            a_v=self.light * optics.a / settings.converters.input_raw_per_v,
+            b_v=self.light * optics.b / settings.converters.input_raw_per_v,
             skew_rad=settings.iq_skew_rad,
             rest_phase_rad=settings.phase_rad,
             deflection_nm_per_v2=self._model.deflection_per_v2 * settings.sigma0_nm,
-            lever_v_per_drive_v=self._model.lever_v_per_count * COUNTS_PER_VOLT,
+            lever_v_per_drive_v=self._model.lever_v_per_count
+            * settings.converters.output_raw_per_v,
         )
 
     def close(self) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from firmware.fast import FastBoard
 from firmware.hdl import HdlBoard
-from firmware.registers import COUNTS_PER_VOLT, REGISTERS
+from firmware.registers import REGISTERS
 from simulator.closed_loop import Logic
 from simulator.settings import SimSettings
 from simulator.trace import BLOCK
@@ -18,6 +18,7 @@ class WorldBoard:
 
     def __init__(self, settings: SimSettings, catch_up: Callable[[], None]) -> None:
         self._catch_up = catch_up
+        self._raw_per_v = settings.converters.output_raw_per_v
         self._running = False
         # The idle clocks between samples change nothing, so the Verilog is run without them.
         self._hdl = HdlBoard() if settings.board == "hdl" else None
@@ -62,7 +63,7 @@ class WorldBoard:
 
     @property
     def drive_v(self) -> float:
-        return self._registers.read("live_drive") / COUNTS_PER_VOLT if self.enabled else 0.0
+        return self._registers.read("live_drive") / self._raw_per_v if self.enabled else 0.0
 
     @property
     def triggers(self) -> int:

@@ -37,17 +37,6 @@ def decimate(record: Counts, factor: int) -> Counts:
     return means
 
 
-@numba.njit(cache=True, nogil=True)
-def clips(record: Counts) -> bool:
-    """Whether I or Q reaches the end of the converter's range."""
-    at_rail = False
-    for channel in range(min(len(record), 2)):
-        samples = record[channel]
-        for k in range(samples.size):
-            at_rail |= (samples[k] == 32767) | (samples[k] == -32768)
-    return at_rail
-
-
 def to_volts(record: Counts, scaling: Floats) -> Floats:
     """Apply each channel's polynomial, constant term first."""
     counts = np.asarray(record, float)

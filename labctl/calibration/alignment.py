@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labctl.analysis.signals import clips, decimate, to_volts
+from labctl.analysis.signals import decimate, to_volts
 from labctl.errors import InputError, translated_errors
 from labctl.fitting.ellipse import trace
 from labctl.fitting.motion import fast_length, spectra, window
@@ -79,7 +79,7 @@ def look(
         x_nm[shown],
         spectrum.frequency_hz,
         1e-18 * spectrum.density,
-        clips(raw),
+        daq.clips(raw),
         float(np.abs(phasor).mean()) if calibration else None,
         plots,
     )

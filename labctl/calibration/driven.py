@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from firmware.registers import COUNTS_PER_VOLT
+from firmware.program import Level
 from labctl.analysis.filters import MIN_STEPS_PER_PERIOD
-from labctl.calibration.probe import LEAD_IN_S, Probe, Record, Step, square_wave
+from labctl.calibration.probe import LEAD_IN_S, Probe, Record, square_wave
 from labctl.calibration.timing import ClockFit, fit_clock
 from labctl.errors import RunError
 from labctl.fitting.motion import Lever, Motion, Taper, averaging_gain, spectra, tone, window
@@ -120,7 +120,7 @@ class Excitation:
         stiffness = abs(complex(self.lever.stiffness(self._board_hz / period)))
         return self._level(self.swing_nm * min(math.pi / 4 * stiffness, 0.4))
 
-    def play(self, pattern: Sequence[Step], duration_s: float) -> Record:
+    def play(self, pattern: Sequence[Level], duration_s: float) -> Record:
         # Ringing that is left from the last record would add to this one's.
         self.probe.wait(min(5 * self.lever.Q / self.lever.omega0, 2.0))
         return self.probe.play(pattern, duration_s, self.step_s)
@@ -153,25 +153,25 @@ class Excitation:
         motion = tone(x, monitor, taper, self._board_hz / period)
         # The monitor has the drive's timing, but the table has its size to better than a count.
         kept = averaging_gain(motion.frequency_hz, record.step_s, record.samples_per_step)[0]
-        played = 2 / math.pi * level_raw / COUNTS_PER_VOLT * taper.scale * taper.rows[0].sum()
+        played = 2 / math.pi * level_raw / self.probe.raw_per_v * taper.scale * taper.rows[0].sum()
         scale = played * math.sqrt(kept) / abs(motion.drive[0])
         return Driven(
             record, x, scale * monitor, taper, replace(motion, drive=scale * motion.drive)
         )
 
     def _level(self, force_nm: float) -> int:
-        wanted = force_nm / abs(self.lever.gain) * COUNTS_PER_VOLT
+        wanted = force_nm / abs(self.lever.gain) * self.probe.raw_per_v
         return max(1, round(min(wanted, self.probe.limit_raw)))
 
     def _halfway(self, level_raw: int, duration_s: float) -> Motion:
         period = self.period(self.lever.f0_hz / 2)
         record = self.play(square_wave(period, level_raw), max(duration_s, 40 / self.lever.f0_hz))
-        self.monitor_gain = monitor_gain(record, level_raw)
+        self.monitor_gain = monitor_gain(record, level_raw / self.probe.raw_per_v)
         return self._demodulate(record, period, level_raw).tone
 
     def _find_gain(self) -> None:
         force_density = self.lever.force_density(self.sigma0_nm)
-        level_raw = max(1, min(round(_FIRST_DRIVE_V * COUNTS_PER_VOLT), self.probe.limit_raw))
+        level_raw = max(1, min(round(_FIRST_DRIVE_V * self.probe.raw_per_v), self.probe.limit_raw))
         while True:
             gain, error = gain_of(self._halfway(level_raw, _TRIAL_S), self.lever, force_density)
             self.lever = replace(self.lever, gain=abs(gain) + 5 * error)  # the most it can be
@@ -179,10 +179,11 @@ class Excitation:
             if abs(gain) > 50 * error or safe_raw < 1.5 * level_raw:
                 break
             level_raw = safe_raw
-        limit_v = self.probe.limit_raw / COUNTS_PER_VOLT
+        limit_v = self.probe.limit_raw / self.probe.raw_per_v
         if abs(gain) < 5 * error:
             raise RunError(
-                f"the lever does not respond to a drive of {level_raw / COUNTS_PER_VOLT:.2g} V. "
+                "the lever does not respond to a drive of "
+                f"{level_raw / self.probe.raw_per_v:.2g} V. "
                 "The bias is off, or the drive does not reach the lever"
             )
         if abs(gain) * limit_v < _LEAST_REACH_SIGMA0 * self.sigma0_nm:
@@ -194,12 +195,11 @@ class Excitation:
         self.lever = replace(self.lever, gain=gain)
 
 
-def monitor_gain(record: Record, level_raw: int) -> float:
-    """Monitor volts per DAC volt, from a record of a square wave that starts at `level_raw`."""
+def monitor_gain(record: Record, level_v: float) -> float:
+    """Monitor volts per DAC volt, from a record of a square wave that starts at `level_v`."""
     monitor = record.volts[2, math.ceil(LEAD_IN_S / record.step_s) :]
     middle = monitor.mean()
     upper, lower = monitor[monitor >= middle], monitor[monitor <= middle]
-    level_v = level_raw / COUNTS_PER_VOLT
     gain = float(np.median(upper) - np.median(lower)) / 2 / level_v if monitor.std() else 0.0
     first = monitor[np.argmax(np.abs(monitor - middle) > gain * level_v / 2)]
     gain = math.copysign(gain, first - middle)

@@ -3,32 +3,22 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from drivers import BiasSource, Board, Clock, Daq, DeviceError, Gauge, RetakeError
-from firmware.loop import LoopSettings, loop_registers
-from firmware.registers import (
-    COUNTS_PER_VOLT,
-    DURATION_FRACTION,
-    FULL_SCALE,
-    START_FRACTION,
-)
-from firmware.scales import Scales, sine_curve
-from firmware.table import Repeat, Table, pack
-from labctl.analysis.signals import clips, decimate, to_volts
+from firmware.loop import LoopSettings, output_limit_raw
+from firmware.program import Level, pattern_table, shot_program
+from labctl.analysis.signals import decimate, to_volts
 from labctl.errors import RunError
 from labctl.fitting.motion import fast_length
 from labctl.rig.assembly import OnWait
 from labctl.rig.config import RigConfig
 from labctl.rig.firing import TripError, fire_and_read
-from labctl.rig.program import centring_registers
 from labctl.values.arrays import Counts, Floats
 from labctl.values.calibration import Ellipse
 
-OPEN_LOOP = -FULL_SCALE
-"""With the threshold here, the drive is x1 wherever the lever is."""
 LEAD_IN_S = 0.001
 """From the trigger to a pattern's first step."""
 
@@ -48,14 +38,6 @@ class Devices(Protocol):
     board: Board
     bias: BiasSource | None
     gauge: Gauge | None
-
-
-class Step(NamedTuple):
-    """One stretch of a pattern, in board samples and counts."""
-
-    samples: int
-    x1_raw: int
-    x0_raw: int = OPEN_LOOP
 
 
 @dataclass(frozen=True)
@@ -86,14 +68,14 @@ class Probe:
         self.attempts = rig.config.run.max_retakes + 1
         self.pressures_mbar: list[float] = []
         self.nm_per_rad = rig.config.setup.wavelength_nm / (4 * math.pi)
-
-    @property
-    def board_hz(self) -> float:
-        return self.rig.config.board.sample_rate_hz
-
-    @property
-    def limit_raw(self) -> int:
-        return min(math.floor(self.rig.config.limits.drive_v * COUNTS_PER_VOLT), FULL_SCALE)
+        limits, converters = rig.config.limits, rig.config.board.converters
+        self._loop = LoopSettings(
+            output_limit_v=rig.config.drive_limit_v,
+            trip_level=math.sin(limits.excursion_nm / self.nm_per_rad),
+            watchdog_s=limits.watchdog_s,
+        )
+        self.board_hz, self.raw_per_v = converters.sample_rate_hz, converters.output_raw_per_v
+        self.limit_raw = output_limit_raw(self._loop, converters)
 
     def x_nm(self, record: Record) -> Floats:
         assert self.ellipse is not None
@@ -101,23 +83,10 @@ class Probe:
         return np.angle(phasor) * self.nm_per_rad
 
     def centre(self, zero_rad: float, offset_rad: float = 0.0) -> None:
-        """Make this phase x = 0 for the host and the board, and set the board's limits."""
+        """Make this phase x = 0 for the host and the board."""
         assert self.ellipse is not None
         self.zero_rad = zero_rad
-        self.set_limits()
-        self.rig.board.write_all(centring_registers(self.ellipse, zero_rad - offset_rad))
-
-    def set_limits(self) -> None:
-        """The rig's limits, with no filter, lead or hysteresis and no drive at rest."""
-        limits = self.rig.config.limits
-        settings = LoopSettings(
-            output_limit_v=limits.drive_v,
-            trip_level=math.sin(limits.excursion_nm / self.nm_per_rad),
-            watchdog_s=limits.watchdog_s,
-        )
-        rest = dict.fromkeys(("rest_x0", "rest_x1", "rest_damping", "prelude_x0", "hysteresis"), 0)
-        lead_in = {"prelude_samples": round(LEAD_IN_S * self.board_hz)}
-        self.rig.board.write_all(loop_registers(settings, self.board_hz) | rest | lead_in)
+        self.rig.board.centre(*self.ellipse.sine_form(zero_rad - offset_rad))
 
     def wait(self, duration_s: float) -> None:
         for _ in range(count := math.ceil(duration_s / 0.1)):
@@ -128,21 +97,22 @@ class Probe:
         """An undriven record."""
         return self._take(lambda n: self.rig.daq.record(n, self.on_wait), duration_s, step_s)
 
-    def play(self, pattern: Sequence[Step], duration_s: float, step_s: float) -> Record:
+    def play(self, pattern: Sequence[Level], duration_s: float, step_s: float) -> Record:
         """A triggered record, all through which the board repeats `pattern` after its lead-in."""
         self.load(pattern, duration_s)
         return self._take(self.fire, duration_s, step_s)
 
-    def load(self, pattern: Sequence[Step], duration_s: float) -> None:
-        period = sum(step.samples for step in pattern)
-        repeats = math.ceil(duration_s * self.board_hz / period)
-        self.rig.board.upload(_table(pattern, repeats, self.board_hz))
+    def load(self, pattern: Sequence[Level], duration_s: float) -> None:
+        """Within the rig's limits, with no filter, lead or hysteresis and no drive at rest."""
+        board = self.rig.board
+        table = pattern_table(pattern, duration_s, board.converters)
+        board.load(shot_program(table, self._loop, round(LEAD_IN_S * self.board_hz)))
 
     def check_board_inputs(self) -> None:
         """The board must see the I and Q that the DAQ sees, or its trip would be blind."""
         board, seen_v = self.rig.board, np.zeros(2)
         for _ in range(_INPUT_READS):
-            seen_v += np.array([board.read("live_i"), board.read("live_q")]) / COUNTS_PER_VOLT
+            seen_v += board.inputs_v()
             self.rig.clock.sleep(1.37e-4)
         seen_v /= _INPUT_READS
         daq_v = self.listen(0.01, 1e-4).volts[:2].mean(axis=1)
@@ -208,7 +178,7 @@ class Probe:
         return self._light_problem(raw, self.rig.daq.volts(raw))
 
     def _light_problem(self, raw: Counts, volts: Floats) -> str:
-        if clips(raw):
+        if self.rig.daq.clips(raw):
             return (
                 "I or Q is clipping at the end of the DAQ's range: lower the light or the "
                 "detectors' gain, or raise daq.signal_range_v"
@@ -238,21 +208,6 @@ class Probe:
         return ""
 
 
-def square_wave(period: int, level_raw: int) -> list[Step]:
+def square_wave(period: int, level_raw: int) -> list[Level]:
     """Its square is constant, so the force has no harmonic that the drive has not."""
-    return [Step(period // 2, level_raw), Step(period - period // 2, -level_raw)]
-
-
-def _table(pattern: Sequence[Step], repeats: int, board_hz: float) -> Table:
-    """Whole samples and whole counts play exactly, so there is nothing for the compiler to fit."""
-    samples, x1_raw, x0_raw = np.array(pattern, np.int64).T
-    starts = np.array([x0_raw, x1_raw, 0 * x1_raw]) << START_FRACTION
-    return Table(
-        words=pack(samples << DURATION_FRACTION, starts, 0 * starts),
-        repeat=Repeat(0, len(pattern) - 1, repeats - 1),
-        samples=int(samples.sum()) * repeats,
-        error_steps=(0, 0, 0),
-        x0_error_sigma0=0,
-        x1_error_sigma0=0,
-        scales=Scales(board_hz, sine_curve(1.0), COUNTS_PER_VOLT, f0_hz=board_hz / 1000),
-    )
+    return [Level(period // 2, level_raw), Level(period - period // 2, -level_raw)]

@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from firmware.registers import COUNTS_PER_VOLT
+from firmware.program import Level
 from labctl.analysis.filters import design_filters
 from labctl.calibration.driven import Excitation, survey
-from labctl.calibration.probe import LEAD_IN_S, Probe, Step
+from labctl.calibration.probe import LEAD_IN_S, Probe
 from labctl.calibration.scan import Scan, scan_resonance
 from labctl.calibration.sweep import sweep_by_hand, sweep_source
 from labctl.calibration.timing import ClockFit, DelayFit, delay_pattern, fit_delay
@@ -211,7 +211,7 @@ def _check_well(
 ) -> well.Well:
     """Hold a double well with the new constants, and see whether the histogram agrees."""
     probe = excitation.probe
-    per_raw = calibration.x1_per_volt / COUNTS_PER_VOLT
+    per_raw = calibration.x1_per_volt / probe.raw_per_v
     room = probe.rig.config.limits.excursion_nm / calibration.sigma0_nm - 6.5
     x1 = min(math.sqrt(2 * CHECK_BARRIER_KT), probe.limit_raw * abs(per_raw), room)
     x1_raw = round(x1 / per_raw)
@@ -226,7 +226,7 @@ def _check_well(
     for index in range(records):
         on_done(index / records)
         duration_s = settling_s + total_s / records
-        hold = Step(round(0.01 * probe.board_hz), x1_raw, x0_raw=0)
+        hold = Level(round(0.01 * probe.board_hz), x1_raw, closed_loop=True)
         zero_rad, _ = scan.zero_at(probe.rig.clock.now() + duration_s / 2)
         probe.centre(zero_rad, calibration.threshold_offset_rad)
         record = probe.play([hold], duration_s, excitation.step_s)

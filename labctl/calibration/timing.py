@@ -7,7 +7,8 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
-from labctl.calibration.probe import LEAD_IN_S, Probe, Record, Step
+from firmware.program import Level
+from labctl.calibration.probe import LEAD_IN_S, Probe, Record
 from labctl.errors import RunError
 from labctl.fitting.motion import Lever
 from labctl.values.arrays import Floats
@@ -87,11 +88,11 @@ def fit_clock(probe: Probe, record: Record, half_period: int) -> ClockFit:
     )
 
 
-def delay_pattern(period: int, drive_raw: int, listen_raw: int) -> list[Step]:
+def delay_pattern(period: int, drive_raw: int, listen_raw: int) -> list[Level]:
     """Keeps the lever swinging fast through zero, so that noise hardly moves a crossing."""
     half = period // 2
-    driving = [Step(half, drive_raw), Step(period - half, -drive_raw)] * LISTENING_PERIODS
-    return [*driving, Step(LISTENING_PERIODS * period, listen_raw, x0_raw=0)]
+    driving = [Level(half, drive_raw), Level(period - half, -drive_raw)] * LISTENING_PERIODS
+    return [*driving, Level(LISTENING_PERIODS * period, listen_raw, closed_loop=True)]
 
 
 def fit_delay(probe: Probe, record: Record, period: int, lever: Lever, clock: ClockFit) -> DelayFit:

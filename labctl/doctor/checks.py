@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 from drivers import BiasSource, Board, Daq, Gauge, RetakeError
-from firmware.registers import COUNTS_PER_VOLT
+from firmware.program import Level
 from labctl.calibration.driven import Excitation, Survey, monitor_gain, survey
-from labctl.calibration.probe import Probe, Record, Step, square_wave
+from labctl.calibration.probe import Probe, Record, square_wave
 from labctl.calibration.sweep import sweep_source
 from labctl.errors import RunError
 from labctl.rig.assembly import Bench, Device
@@ -44,7 +44,7 @@ class Patient:
     def open_board(self) -> Verdict:
         self.board = self._connect(Board, "board")
         version = self.board.identity["firmware"]
-        return "ok", f"{self.config.board.resource}, firmware version {version}"
+        return "ok", f"{self.config.board.address}, firmware version {version}"
 
     def open_bias(self) -> Verdict:
         if self.config.bias is None:
@@ -91,8 +91,7 @@ class Patient:
         return "ok", "the board sees the same I and Q as the DAQ"
 
     def trigger(self) -> Verdict:
-        self._probe.set_limits()
-        self._probe.load([Step(round(0.01 * self._probe.board_hz), 0)], 0.01)
+        self._probe.load([Level(round(0.01 * self._probe.board_hz), 0)], 0.01)
         try:
             self._probe.fire(round(0.01 * self.daq.rate_hz))
         except RetakeError as error:
@@ -102,16 +101,16 @@ class Patient:
                 "extra trigger": "terminate the trigger's cable, which may ring",
             }
             raise RunError(f"{error}: {advice.get(error.cause, 'try again')}") from error
-        return "ok", f"the board starts the DAQ through {self.config.daq.trigger}"
+        return "ok", f"the board starts the DAQ through {self.daq.trigger_source}"
 
     def monitor(self) -> Verdict:
         return "ok", f"shows {monitor_gain(*self._test_wave()):.2f} V per volt of drive"
 
     def board_rate(self) -> Verdict:
         """The board cannot report its converter rate, but the DAQ can time its square wave."""
-        record, level_raw = self._test_wave()
+        record, level_v = self._test_wave()
         monitor, given_hz = record.volts[2], self._probe.board_hz
-        driven = np.flatnonzero(np.abs(monitor) > level_raw / COUNTS_PER_VOLT / 2)
+        driven = np.flatnonzero(np.abs(monitor) > level_v / 2)
         edges = driven[1:][np.diff(monitor[driven] > 0)]
         if edges.size < 2:
             raise RunError("the board plays far slower than board.sample_rate_hz says: correct it")
@@ -123,11 +122,11 @@ class Patient:
             )
         return "ok", f"{given_hz / 1e6:g} MS/s"
 
-    def _test_wave(self) -> tuple[Record, int]:
+    def _test_wave(self) -> tuple[Record, float]:
         probe = self._probe
-        level_raw = max(1, min(round(_TEST_DRIVE_V * COUNTS_PER_VOLT), probe.limit_raw))
+        level_raw = max(1, min(round(_TEST_DRIVE_V * probe.raw_per_v), probe.limit_raw))
         wave = square_wave(round(probe.board_hz / _TEST_DRIVE_HZ), level_raw)
-        return probe.play(wave, 0.03, _STEP_S), level_raw
+        return probe.play(wave, 0.03, _STEP_S), level_raw / probe.raw_per_v
 
     def raise_bias(self) -> Verdict:
         setup = self.config.setup

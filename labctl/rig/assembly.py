@@ -54,7 +54,7 @@ class Bench:
                 self.simulation = self._held.enter_context(simulation)
                 self.clock = simulation.clock
             else:
-                for name in (f"daq-{config.daq.device}", f"board-{config.board.resource}"):
+                for name in filter(None, (config.daq.lock_name, config.board.lock_name)):
                     self._held.callback(_lock(name, config.name).release)
                 self._held.enter_context(staying_awake())
         except BaseException:

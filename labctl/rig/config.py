@@ -6,9 +6,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    SerializeAsAny,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
-from drivers import BiasSettings, BoardSettings, DaqSettings, GaugeSettings
+from drivers import KINDS, BiasSettings, BoardKind, DaqKind, DaqSettings, GaugeSettings
 from labctl.analysis.settings import AnalysisSettings
 from labctl.errors import InputError, refuse_newer, translated_errors
 from labctl.paths import user_path
@@ -16,7 +24,7 @@ from protocols import fold_keys, suggest, validate
 from protocols.text import read_toml
 from simulator import Faults, SimSettings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PRESETS = Path(__file__).with_name("presets")
 
 RUN_SECTIONS = ("loop", "analysis", "run")
@@ -106,8 +114,8 @@ class RigConfig(Section):
     format_version: int = FORMAT_VERSION
     name: str = "rig"
     simulated: bool = False
-    daq: DaqSettings = DaqSettings()
-    board: BoardSettings
+    daq: SerializeAsAny[DaqKind] = DaqSettings()
+    board: SerializeAsAny[BoardKind]
     bias: BiasSettings | None = None
     gauge: GaugeSettings | None = None
     setup: Setup = Setup()
@@ -130,12 +138,27 @@ class RigConfig(Section):
         own = self.bias.model_dump(exclude_unset=True) if self.bias else {}
         return float(min(self.limits.bias_v, own.get("limit_v", self.limits.bias_v)))
 
+    @property
+    def drive_limit_v(self) -> float:
+        return min(self.limits.drive_v, self.board.converters.output_range_v)
+
     def stored(self) -> dict[str, Any]:
         """Every setting in force, defaults included, as a run keeps them."""
         data = self.model_dump(mode="json", exclude=set() if self.simulated else {"sim", "faults"})
         if self.bias:
             data["bias"]["limit_v"] = self.bias_limit_v
-        return data
+        return data | {"format_version": FORMAT_VERSION}
+
+    @field_validator(*KINDS, mode="before")
+    @classmethod
+    def _of_its_kind(cls, section: Any, info: ValidationInfo) -> Any:
+        name = str(info.field_name)
+        if not isinstance(section, Mapping):
+            return section
+        kind = section.get("kind", "ni")
+        if not isinstance(kind, str) or kind not in KINDS[name]:
+            raise ValueError(f"kind = {kind!r} is unknown: choose from {', '.join(KINDS[name])}")
+        return validate(KINDS[name][kind], section, f"{name}.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -174,8 +197,10 @@ def load_rig(
                 f"{path.name} has no [board] section, which a real rig needs. The file of a "
                 "simulated rig starts with the line: simulated = true"
             )
-        if isinstance(board, dict) and isinstance(board.get("bitfile"), str):
-            board["bitfile"] = str((path.parent / board["bitfile"]).absolute())
+        if isinstance(board, dict):
+            for key, value in board.items():
+                if key.casefold().endswith("file") and isinstance(value, str):
+                    board[key] = str((path.parent / value).absolute())
         _validated(data)  # so that the file is blamed for its own faults only
     with translated_errors():
         config = _validated(_overlaid(data, settings or {}, SETTABLE_SECTIONS))

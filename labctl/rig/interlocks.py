@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from drivers import DeviceError
-from labctl.analysis.signals import clips, decimate, to_volts
+from labctl.analysis.signals import decimate, to_volts
 from labctl.rig.assembly import Rig
 from labctl.values.arrays import Counts
 from labctl.values.calibration import Calibration
@@ -66,7 +66,7 @@ def _pressure(rig: Rig, calibration: Calibration, margin: float) -> tuple[float,
 def _light(rig: Rig, calibration: Calibration, record: Counts, margin: float) -> tuple[float, str]:
     means = decimate(record[:2], max(1, record.shape[1] // _LIGHT_POINTS))
     worst = calibration.ellipse.worst_contrast(*to_volts(means, rig.daq.scaling[:2]))
-    if clips(record):
+    if rig.daq.clips(record):
         return worst, "I or Q is clipping at the end of the DAQ's range"
     if abs(worst - 1) > rig.config.interlocks.light_change * margin:
         state = "light is lost" if worst < 1 else "light is too strong"

@@ -3,11 +3,10 @@
 import numpy as np
 
 from drivers import RetakeError
-from firmware.registers import FULL_SCALE
 from labctl.analysis.timeline import drive_ceiling
 from labctl.rig.assembly import OnWait, Rig
 from labctl.rig.firing import TripError, fire_and_read
-from labctl.rig.program import Program, centring_registers
+from labctl.rig.program import Program
 from labctl.values.arrays import Counts, Floats
 
 _SUSPECT = "a runaway protocol"
@@ -20,9 +19,7 @@ class Player:
         self._rig, self._program, self._on_wait = rig, program, on_wait
         self._excursion_nm = rig.config.limits.excursion_nm
         self._ceiling = drive_ceiling(program.protocol, program.layout.times_s(program.calibration))
-        rig.board.make_safe()
-        rig.board.write_all(program.registers)
-        rig.board.upload(program.table, on_wait)
+        rig.board.load(program.board, on_wait)
         rig.daq.configure(program.layout.samples)
 
     def play(self, bit: int, zero_rad: float) -> Counts:
@@ -35,7 +32,7 @@ class Player:
         self._refuse_trip(before.enabled and before.tripped)
         calibration = self._program.calibration
         threshold_rad = zero_rad - calibration.threshold_offset_rad
-        board.write_all(centring_registers(calibration.ellipse, threshold_rad))
+        board.centre(*calibration.ellipse.sine_form(threshold_rad))
         board.enable()
         try:
             self._prepare(bit)
@@ -60,15 +57,13 @@ class Player:
             )
 
     def _prepare(self, bit: int) -> None:
-        """A threshold at full scale leaves a single well, on the side of `bit`."""
         board, program = self._rig.board, self._program
-        beyond = -FULL_SCALE if bit else FULL_SCALE
         if program.prepares_in_prelude:
-            board.write("prelude_x0", beyond)
+            board.hold_in_prelude(bit)
         elif program.prepare_before_s:
-            board.write("rest_x0", beyond)
+            board.hold(bit)
             self._rig.wait(program.prepare_before_s, self._keep_alive)
-            board.write("rest_x0", program.registers["rest_x0"])
+            board.hold(None)
 
     def _keep_alive(self) -> None:
         self._on_wait()

@@ -4,20 +4,14 @@ import math
 from dataclasses import dataclass
 
 from firmware import damping
-from firmware.compiler import Table, compile_table
-from firmware.loop import (
-    LoopSettings,
-    loop_registers,
-    lowpass_delay_s,
-    potential_registers,
-    projection_registers,
-)
-from firmware.registers import COUNTS_PER_VOLT
+from firmware.compiler import compile_table
+from firmware.loop import LoopSettings, lowpass_delay_s, output_limit_raw
+from firmware.program import BoardProgram, shot_program
 from firmware.scales import Scales, sine_curve
 from labctl.analysis.timeline import TAIL_PERIODS, RecordLayout
 from labctl.errors import InputError, translated_errors
 from labctl.rig.config import RigConfig
-from labctl.values.calibration import Calibration, Ellipse
+from labctl.values.calibration import Calibration
 from protocols import Protocol
 
 THERMALISATION = 7.0
@@ -33,8 +27,7 @@ class Program:
 
     protocol: Protocol
     calibration: Calibration
-    table: Table
-    registers: dict[str, int]
+    board: BoardProgram
     layout: RecordLayout
     prepares_in_prelude: bool
     """The bit is set by holding a single well on its side all through the prelude."""
@@ -56,20 +49,20 @@ def compile_program(
     """Raises InputError for whatever the board or the rig's limits do not allow."""
     if not calibration.x1_per_volt:
         raise InputError("the drive does not move the lever: the calibration's x1_per_volt is 0")
-    board_hz = config.board.sample_rate_hz
+    converters = config.board.converters
+    board_hz = converters.sample_rate_hz
     in_prelude, before_s, prelude_s = _preparation(protocol, calibration, config.run.wait_ms)
     prelude_samples = round(prelude_s * board_hz)
     layout = _layout(protocol, calibration, config, daq_rate_hz, prelude_samples / board_hz)
 
     with translated_errors(f"{protocol.name}: "):
         loop = loop_settings(config, calibration)
-        registers = loop_registers(loop, board_hz)
         scales = Scales(
-            sample_rate_hz=board_hz,
+            converters,
             x0_to_raw=sine_curve(calibration.rad_per_sigma0),
-            x1_raw_per_sigma0=COUNTS_PER_VOLT / calibration.x1_per_volt,
+            x1_raw_per_sigma0=converters.output_raw_per_v / calibration.x1_per_volt,
             f0_hz=calibration.f0_hz,
-            output_limit_raw=registers["output_limit"],
+            output_limit_raw=output_limit_raw(loop, converters),
         )
         for gain in {float(protocol.damping.min()), float(protocol.damping.max())} - {0.0}:
             damping.check_damping(
@@ -81,40 +74,33 @@ def compile_program(
                 noise_sigma0_per_rthz=calibration.noise_m_per_rthz / (calibration.sigma0_nm * 1e-9),
                 x1_peak=float(abs(protocol.x1).max()),
             )
-        registers |= potential_registers(
-            scales,
+        board = shot_program(
+            compile_table(protocol.t_s, protocol.x0, protocol.x1, protocol.damping, scales),
+            loop,
+            prelude_samples,
             rest_x0=protocol.rest_x0,
             rest_x1=protocol.rest_x1,
             hysteresis=protocol.hysteresis + config.loop.hysteresis,
         )
-        table = compile_table(protocol.t_s, protocol.x0, protocol.x1, protocol.damping, scales)
     _check_reach(protocol, calibration, config)
-    registers |= {"prelude_samples": prelude_samples, "prelude_x0": registers["rest_x0"]}
-    return Program(protocol, calibration, table, registers, layout, in_prelude, before_s)
+    return Program(protocol, calibration, board, layout, in_prelude, before_s)
 
 
 def loop_settings(config: RigConfig, calibration: Calibration) -> LoopSettings:
     lead_s = 0.0
     if config.loop.compensate_delay:
         filtered = LoopSettings(lowpass_hz=config.loop.lowpass_hz)
-        lead_s = calibration.delay_us * 1e-6 + lowpass_delay_s(
-            filtered, config.board.sample_rate_hz
-        )
+        board_hz = config.board.converters.sample_rate_hz
+        lead_s = calibration.delay_us * 1e-6 + lowpass_delay_s(filtered, board_hz)
     return LoopSettings(
         lowpass_hz=config.loop.lowpass_hz,
         lead_s=lead_s,
         holdoff_s=config.loop.holdoff_us * 1e-6,
         velocity_filter_s=config.loop.velocity_filter_us * 1e-6,
-        output_limit_v=config.limits.drive_v,
+        output_limit_v=config.drive_limit_v,
         trip_level=math.sin(4 * math.pi * config.limits.excursion_nm / config.setup.wavelength_nm),
         watchdog_s=config.limits.watchdog_s,
     )
-
-
-def centring_registers(ellipse: Ellipse, zero_rad: float) -> dict[str, int]:
-    """The board's projection onto sin(phase - zero_rad), which is linear in I and Q."""
-    offset, per_i, per_q = ellipse.linear_form(zero_rad)
-    return projection_registers(per_i.imag, per_q.imag, offset.imag)
 
 
 def peak_drive_v(protocol: Protocol, calibration: Calibration) -> float:
@@ -124,7 +110,7 @@ def peak_drive_v(protocol: Protocol, calibration: Calibration) -> float:
 
 
 def _check_reach(protocol: Protocol, calibration: Calibration, config: RigConfig) -> None:
-    drive_v, range_v = peak_drive_v(protocol, calibration), config.daq.monitor_range_v
+    drive_v, range_v = peak_drive_v(protocol, calibration), config.daq.drive_range_v
     if drive_v > range_v:  # heat and drift tracking would go wrong with no other sign
         raise InputError(
             f"{protocol.name}: the drive reaches {drive_v:.3g} V, and its monitor would clip at "

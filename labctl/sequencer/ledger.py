@@ -30,8 +30,10 @@ class Ledger:
     def begin(self, program: Program, provenance: Mapping[str, Any]) -> None:
         """Start a new run's files."""
         header = self.header
-        table = Dataset(program.table.words, "1", "The segment table, as uploaded to the board")
-        registers = {"registers": program.registers | program.table.registers}
+        table = Dataset(
+            program.board.table.words, "1", "The segment table, as uploaded to the board"
+        )
+        registers = {"registers": program.board.registers}
         self.writer.begin(
             header.manifest() | registers | dict(provenance),
             header.datasets() | {"table/words": table},

@@ -75,7 +75,7 @@ class Plan:
 
     def summary(self) -> dict[str, Any]:
         """The object that `labctl check --json` prints."""
-        table = self.program.table
+        table = self.program.board.table
         return {
             "protocol": self.protocol.name,
             "parameters": self.protocol.parameters,
@@ -215,11 +215,11 @@ def given_calibration(
 
 
 def program_warnings(program: Program) -> tuple[str, ...]:
-    calibration, table = program.calibration, program.table
+    calibration, table = program.calibration, program.board.table
     warnings = [
         theory.divergence_warning(program.protocol, f0_hz=calibration.f0_hz, Q=calibration.Q)
     ]
-    if program.registers["hysteresis"] < 0 and not program.registers["holdoff_samples"]:
+    if program.board.chatters:
         warnings.append(
             "With negative hysteresis and no hold-off the comparator chatters around the "
             "threshold instead of switching early, and does not heat. Set loop.holdoff_us."

@@ -24,6 +24,11 @@ class Ellipse(BaseModel):
     b_v: PositiveFloat
     skew_rad: float = Field(gt=-1.5, lt=1.5)
 
+    def sine_form(self, zero_rad: float) -> tuple[float, float, float]:
+        """sin(phase - zero_rad) is the first times I, plus the second times Q, plus the third."""
+        offset, per_i, per_q = self.linear_form(zero_rad)
+        return per_i.imag, per_q.imag, offset.imag
+
     def phasor(self, i_v: ArrayLike, q_v: ArrayLike) -> NDArray[np.complex128]:
         """exp(i phase), whose length is 1 while the light is as it was at calibration."""
         cos = (np.asarray(i_v) - self.i0_v) / self.a_v

@@ -13,7 +13,7 @@ from drivers import (
     GaugeSettings,
 )
 from firmware.compiler import compile_table
-from firmware.registers import COUNTS_PER_VOLT, FULL_SCALE
+from firmware.registers import FULL_SCALE
 from firmware.scales import Scales, sine_curve
 
 DRIVERS = {
@@ -24,7 +24,7 @@ DRIVERS = {
 }
 
 DRIVE_V = 0.05
-DRIVE_RAW = round(DRIVE_V * COUNTS_PER_VOLT)
+DRIVE_RAW = round(DRIVE_V * 3276.8)
 # With the projection at zero and the threshold far below it, the drive simply follows x1.
 KNOTS_S = np.array([0, 1, 3, 3, 4]) * 1e-3
 KNOTS_V = np.array([1, 1, -1, 0.5, 0.5]) * DRIVE_V
@@ -38,7 +38,7 @@ def open_driver(sim, section, **changes):
 
 
 def table_for(board, t_s=KNOTS_S, volts=KNOTS_V):
-    scales = Scales(board.settings.sample_rate_hz, sine_curve(0.02), COUNTS_PER_VOLT, 1350.0)
+    scales = Scales(board.converters, sine_curve(0.02), board.converters.output_raw_per_v, 1350.0)
     return compile_table(t_s, np.full(len(t_s), -10.0), volts, np.zeros(len(t_s)), scales)
 
 

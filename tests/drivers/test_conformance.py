@@ -103,8 +103,7 @@ def test_a_record_needs_no_trigger_and_may_have_any_length(daq):
 
 def test_board_and_daq_see_the_same_light(board, daq):
     seen_v = daq.volts(daq.record(2000))[:2].mean(axis=1)
-    live_v = [board.read(name) / registers.COUNTS_PER_VOLT for name in ("live_i", "live_q")]
-    assert live_v == pytest.approx(seen_v, abs=0.5)
+    assert board.inputs_v() == pytest.approx(seen_v, abs=0.5)
 
 
 def test_each_shot_plays_the_table_in_step_with_the_record(board, daq):

@@ -187,3 +187,13 @@ def test_calls_out_of_order_are_refused(daq):
 def test_bad_settings_are_refused(section):
     with pytest.raises(ValidationError):
         DaqSettings(**section)
+
+
+@pytest.mark.parametrize("rail", [-32768, 32767])
+def test_one_sample_of_i_or_q_at_a_rail_is_clipping(daq, rail):
+    for channel in range(3):
+        for at in (0, 500, -1):
+            record = np.tile(np.array([-32767, 0, 32766], np.int16), (3, 333))
+            assert not daq.clips(record)
+            record[channel, at] = rail
+            assert daq.clips(record) == (channel < 2)

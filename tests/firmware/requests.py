@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from firmware.pieces import KNOT_SLACK
-from firmware.scales import Scales, sine_curve
+from firmware.scales import Converters, Scales, sine_curve
 
 RATE_HZ = 2e6
 RAD_PER_SIGMA0 = 4 * math.pi / 633
-SCALES = Scales(RATE_HZ, sine_curve(RAD_PER_SIGMA0), 1638.4, 1350.0)
+CONVERTERS = Converters(RATE_HZ, 10.0, 10.0)
+COUNTS_PER_VOLT = 3276.8
+SCALES = Scales(CONVERTERS, sine_curve(RAD_PER_SIGMA0), 1638.4, 1350.0)
 
 
 def erasures(count, tau_s, damping=0.0):

@@ -10,6 +10,7 @@ from firmware.errors import TableError
 from firmware.fast import begin_block
 from firmware.pieces import KNOT_SLACK
 from firmware.registers import FULL_SCALE, TABLE_SEGMENTS
+from firmware.scales import Converters
 from tests.firmware.bench import armed_board
 from tests.firmware.requests import RAD_PER_SIGMA0, RATE_HZ, SCALES, erasures, requested_raw
 
@@ -51,7 +52,7 @@ def test_a_one_second_ramp_is_within_one_step():
 
 
 def test_a_ramp_of_millions_of_samples_is_within_one_step():
-    scales = dataclasses.replace(SCALES, sample_rate_hz=40e6)
+    scales = dataclasses.replace(SCALES, converters=Converters(40e6, 10, 10))
     table = compile_and_check([(0, 1), (0, 0), (0, 5), (0, 0)], scales, only_from=0.98)
     assert max(table.error_steps) < 1
 

@@ -41,7 +41,7 @@ def _langevin(config, state, x1, damping, samples, noise, rng):
 def closed_loop(settings, duration_s, x1=0, damping=0, noise=1):
     """T/T0 - 1 from the loop's power, which has little scatter; T/T0; the final amplitude."""
     registers = potential_registers(SCALES, rest_x0=0, rest_x1=x1, rest_damping=damping)
-    board = armed_board(**loop_registers(settings, RATE_HZ), **registers)
+    board = armed_board(**loop_registers(settings, SCALES.converters), **registers)
     x1_raw, damping_raw = registers["rest_x1"], registers["rest_damping"]
     samples, rng = round(duration_s * RATE_HZ), np.random.default_rng(0)
     return _langevin(*load_loop(board.memory), x1_raw, damping_raw, samples, noise, rng)
@@ -75,7 +75,7 @@ def test_predicted_stability_is_what_the_loop_does(settings, stable, unstable):
 @pytest.mark.parametrize("settings", [LoopSettings(), LoopSettings(lowpass_hz=50e3)])
 def test_predicted_noise_is_what_the_board_makes(settings):
     registers = potential_registers(SCALES, rest_x0=0, rest_x1=0, rest_damping=0.1)
-    board = armed_board(**loop_registers(settings, RATE_HZ), **registers)
+    board = armed_board(**loop_registers(settings, SCALES.converters), **registers)
     x = np.rint(np.random.default_rng(0).normal(0, NOISE_SIGMA0 * X_RAW, 100_000))
     predicted = drive_noise_raw(0.1, settings, SCALES, NOISE_SIGMA0_PER_RTHZ)
     assert np.std(drive(board, x)) == pytest.approx(predicted, rel=0.02)

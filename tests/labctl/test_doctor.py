@@ -59,8 +59,8 @@ def test_one_fault_gives_one_finding_with_advice(settings, check, status, advice
 
 
 def test_swapped_inputs_of_the_board_are_named(monkeypatch):
-    read, swapped = Board.read, {"live_i": "live_q", "live_q": "live_i"}
-    monkeypatch.setattr(Board, "read", lambda board, name: read(board, swapped.get(name, name)))
+    inputs_v = Board.inputs_v
+    monkeypatch.setattr(Board, "inputs_v", lambda board: inputs_v(board)[::-1])
     assert "swap I and Q" in findings_of({"sim.phase_rad": 0})["Board's inputs"].detail
 
 

@@ -106,7 +106,9 @@ def test_the_board_protects_the_lever(name, latch):
     ):
         phase, radius_v = sim.settings.phase_rad, sim.settings.contrast_v
         board.write_all(
-            projection_registers(-np.sin(phase) / radius_v, np.cos(phase) / radius_v, 0.0)
+            projection_registers(
+                board.converters, -np.sin(phase) / radius_v, np.cos(phase) / radius_v, 0.0
+            )
         )
         prepare(board, daq, watchdog_s=0.2)
         shoot(board, daq)

@@ -6,7 +6,6 @@ import numpy as np
 
 from firmware.compiler import compile_table
 from firmware.loop import LoopSettings, loop_registers, potential_registers, projection_registers
-from firmware.registers import COUNTS_PER_VOLT
 from firmware.scales import Scales, sine_curve
 from simulator.settings import SimSettings
 from simulator.world import World
@@ -31,9 +30,9 @@ def write_all(world, registers):
 
 def scales_of(world):
     truth = world.truth()
-    x1_raw_per_sigma0 = COUNTS_PER_VOLT / truth.x1_per_volt(world.bias_v)
+    x1_raw_per_sigma0 = world.settings.converters.output_raw_per_v / truth.x1_per_volt(world.bias_v)
     curve = sine_curve(truth.rad_per_sigma0)
-    return Scales(world.settings.board_rate_hz, curve, x1_raw_per_sigma0, truth.f0_hz)
+    return Scales(world.settings.converters, curve, x1_raw_per_sigma0, truth.f0_hz)
 
 
 def close_loop(world, x1=0.0, x0=0.0, damping=0.0, **loop):
@@ -46,15 +45,19 @@ def close_loop(world, x1=0.0, x0=0.0, damping=0.0, **loop):
     offset = -i_per_v * truth.i0_v - q_per_v * truth.q0_v
     rest = potential_registers(scales_of(world), rest_x0=x0, rest_x1=x1, rest_damping=damping)
     settings = LoopSettings(**{"watchdog_s": 100.0, **loop})
-    write_all(world, projection_registers(i_per_v, q_per_v, offset))
-    write_all(world, rest | loop_registers(settings, world.settings.board_rate_hz))
+    write_all(world, projection_registers(world.settings.converters, i_per_v, q_per_v, offset))
+    write_all(world, rest | loop_registers(settings, world.settings.converters))
     world.board.running = True
     world.board.write("enable", 1)
 
 
 def hold_drive(world, volts):
     """Put out a constant voltage, whatever the lever does."""
-    held = {"rest_x0": -32767, "rest_x1": round(volts * COUNTS_PER_VOLT), "output_limit": 32767}
+    held = {
+        "rest_x0": -32767,
+        "rest_x1": round(volts * world.settings.converters.output_raw_per_v),
+        "output_limit": 32767,
+    }
     world.board.running = True
     write_all(world, {**held, "watchdog_samples": 2**32 - 1, "enable": 1})
 

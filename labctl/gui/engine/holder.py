@@ -17,7 +17,7 @@ class Holder:
     def __init__(self, bulletin: Bulletin) -> None:
         self.rig: Rig | None = None
         self._bulletin = bulletin
-        self._unsafe: dict[tuple[bool, str], str] = {}
+        self._unsafe: dict[tuple[bool, str | None], str] = {}
 
     @property
     def left_unsafe(self) -> str:
@@ -26,7 +26,7 @@ class Holder:
 
     def record(self, config: RigConfig, problem: str) -> str:
         """Note how an attempt to make a rig safe ended, and return its problem in full."""
-        key = (config.simulated, config.board.resource)
+        key = (config.simulated, config.board.lock_name)
         if problem:
             problem = f"the rig {config.name!r} could not be made safe: {problem}"
             self._unsafe.setdefault(key, problem)

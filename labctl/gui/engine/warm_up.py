@@ -8,7 +8,7 @@ from numba.core import event
 
 import protocols
 from labctl.analysis.shot import ShotAnalyser
-from labctl.analysis.signals import Signals, clips, decimate
+from labctl.analysis.signals import Signals, decimate
 from labctl.analysis.timeline import RecordLayout
 from labctl.analysis.totals import Totals
 from labctl.rig.assembly import Rig
@@ -28,7 +28,6 @@ def warm_up(rig: Rig) -> None:
     per_step = rig.config.analysis.samples_per_step(rate_hz)
     layout = RecordLayout(rate_hz, round(_RECORD_S * rate_hz), _RECORD_S / 2, per_step)
     record = np.zeros((3, layout.samples), np.int16)
-    clips(record)
     blank = decimate(record, per_step).astype(float)
     analyser = ShotAnalyser(protocol, lever, layout)
     _, trajectory = analyser.analyse(Signals(blank[0], blank[2]), lever.drift)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.polynomial.polynomial import polyval
 
-from labctl.analysis.signals import clips, decimate, to_volts
+from labctl.analysis.signals import decimate, to_volts
 from labctl.values.calibration import Ellipse
 
 
@@ -11,16 +11,6 @@ def test_decimation_is_the_rounded_mean_of_whole_blocks(factor):
     record = np.random.default_rng(factor).integers(-32768, 32768, (3, 5003), np.int16)
     blocks = record[:, : 5003 // factor * factor].reshape(3, -1, factor)
     assert np.array_equal(decimate(record, factor), np.rint(blocks.mean(axis=2)))
-
-
-@pytest.mark.parametrize("rail", [-32768, 32767])
-@pytest.mark.parametrize("at", [0, 500, -1])
-@pytest.mark.parametrize("channel", [0, 1, 2])
-def test_one_sample_of_i_or_q_at_a_rail_is_clipping(rail, at, channel):
-    record = np.tile(np.array([-32767, 0, 32766], np.int16), (3, 333))
-    assert not clips(record)
-    record[channel, at] = rail
-    assert clips(record) == (channel < 2)
 
 
 @pytest.mark.parametrize("terms", [1, 2, 4])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from firmware.registers import COUNTS_PER_VOLT, FULL_SCALE
+from firmware.registers import FULL_SCALE
 from labctl.calibration.probe import Probe
 from labctl.calibration.procedure import calibrate_rig
 from labctl.calibration.sweep import sweep_by_hand
@@ -170,7 +170,7 @@ def test_stopping_while_the_board_drives_zeroes_the_drive():
         world = rig.bench.simulation.world
 
         def stop_when_driving():
-            if abs(world.drive_v) > 100 / COUNTS_PER_VOLT:
+            if abs(world.drive_v) > 100 / world.settings.converters.output_raw_per_v:
                 raise KeyboardInterrupt
 
         with pytest.raises(KeyboardInterrupt):

@@ -4,9 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import labctl
-from firmware.registers import COUNTS_PER_VOLT, FULL_SCALE
+from firmware.loop import projection_registers
+from firmware.registers import FULL_SCALE
+from firmware.scales import Converters
 from labctl.rig.config import load_rig
-from labctl.rig.program import centring_registers
 from labctl.values.calibration import Ellipse
 
 REAL = '# µ\n[board]\nbitfile = "loop.lvbitx"\n[setup]\nQ = 40\n[limits]\nbias_v = 110\n'
@@ -35,7 +36,9 @@ def test_a_rig_file_as_people_save_it(tmp_path, encoding):
         (REAL + "excursion_nm = 90", "eighth of the wavelength"),
         (REAL + "[sim]\nQ = 10", "need a simulated rig"),
         (REAL + '[bias]\nresource = "x"\nlimit_v = 50', "limit of ±50 V"),
-        ("format_version = 2\n" + REAL, "format version 2"),
+        ("format_version = 3\n" + REAL, "format version 3"),
+        ('[board]\nkind = "rio"', "board: kind = 'rio' is unknown: choose from ni"),
+        (REAL + "[daq]\ndevise = 1", "unknown key 'daq.devise': did you mean 'device'"),
         ("[daq]", r"no \[board\] section.*simulated = true"),
     ],
 )
@@ -70,11 +73,10 @@ def test_the_wait_is_longer_where_preparing_the_bit_heats(protocol, parameters, 
 
 @given(zero=st.floats(-4, 4), skew=st.floats(-0.3, 0.3), phase=st.floats(-1, 1))
 def test_the_boards_projection_is_the_sine_of_the_phase(zero, skew, phase):
-    registers = centring_registers(
-        Ellipse(i0_v=0.4, q0_v=-0.3, a_v=4, b_v=3.5, skew_rad=skew), zero
-    )
+    ellipse = Ellipse(i0_v=0.4, q0_v=-0.3, a_v=4, b_v=3.5, skew_rad=skew)
+    registers = projection_registers(Converters(2e6, 20, 1), *ellipse.sine_form(zero))
     i_v, q_v = 0.4 + 4 * np.cos(zero + phase), -0.3 + 3.5 * np.sin(zero + phase + skew)
-    x_raw = (registers["gain_i"] * i_v + registers["gain_q"] * q_v) * COUNTS_PER_VOLT / 2**16
+    x_raw = (registers["gain_i"] * i_v + registers["gain_q"] * q_v) * 1638.4 / 2**16
     assert x_raw + registers["offset"] == pytest.approx(FULL_SCALE * np.sin(phase), abs=1)
 
 
@@ -141,7 +143,7 @@ def test_negative_hysteresis_without_a_hold_off_gets_a_warning(settings, warned)
     assert any("chatters" in warning for warning in plan.warnings) == warned
 
 
-@pytest.mark.parametrize("version", ["2", '"2"', "2.0"])
+@pytest.mark.parametrize("version", ["3", '"3"', "3.0"])
 def test_a_newer_version_is_refused_however_it_is_written(tmp_path, version):
-    with pytest.raises(labctl.InputError, match="format version 2"):
+    with pytest.raises(labctl.InputError, match="format version 3"):
         load_rig(rig_file(tmp_path, f"Format_Version = {version}\nsimulated = true"))

@@ -1,0 +1,1 @@
+"""National Instruments: an R Series board and an X Series acquisition card."""
