@@ -53,8 +53,7 @@ class Board(KindDriver, ABC):
         self._rest_x0 = 0
 
     def load(self, program: BoardProgram, on_wait: Callable[[], object] = lambda: None) -> None:
-        """Zero the drive, and take a program. `on_wait` may raise to abandon that."""
-        self.make_safe()
+        """Take a program, once the board is safe. `on_wait` may raise to abandon that."""
         self.write_all(program.registers | {"table_length": 0})
         self._rest_x0 = program.registers["rest_x0"]
         self.upload(program.table, on_wait)

@@ -19,6 +19,7 @@ class Player:
         self._rig, self._program, self._on_wait = rig, program, on_wait
         self._excursion_nm = rig.config.limits.excursion_nm
         self._ceiling = drive_ceiling(program.protocol, program.layout.times_s(program.calibration))
+        rig.board.make_safe()
         rig.board.load(program.board, on_wait)
         rig.daq.configure(program.layout.samples)
 
