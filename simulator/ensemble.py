@@ -11,94 +11,43 @@ import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from numbers import Integral
 from threading import Event
-from typing import Any
 
 import numpy as np
 
 from protocols import Protocol
+from protocols.averages import NOT_IN_SUMMARY, Averages, average_fields, mean_and_error
 from simulator import noise
-from simulator.ensemble_batch import ENERGIES, Plan, Totals, make_plan, play_batch, step_at
+from simulator.ensemble_batch import Plan, Totals, make_plan, play_batch, step_at
 from simulator.ensemble_kernel import LANES, Floats
-from simulator.ensemble_stats import mean_and_error
 
 MIN_STEPS_PER_PERIOD = 60
 MAX_DELAY_STEPS = 10_000
 MAX_DENSITY_BINS = 1024
-
-_CURVE = {"curve": True}
 
 
 class EnsembleError(ValueError):
     """Settings that the ensemble engine cannot simulate."""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class EnsembleResult:
-    """The figures of a run, under the names that a run on a rig gives them.
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class EnsembleResult(Averages):
+    """The figures that a run on a rig gives too, with the ideal loop's curves."""
 
-    Each `_se` is a standard error. Arrays up to `heat_from_kinetic_kT` have one value per
-    operation, over the shots in which it and all before it succeeded (NaN if there are none).
-    `_sat` figures average those operations from the sixth on; with fewer than six, the last.
-    `feedback` is what delay, hysteresis and damping give the lever, so that
-    work + feedback = heat + energy_change.
-    """
-
-    shots: int
-    success_rate: Floats
-    success_rate_se: Floats
-    work_kT: Floats
-    work_kT_se: Floats
-    heat_kT: Floats
-    heat_kT_se: Floats
-    feedback_kT: Floats
-    feedback_kT_se: Floats
-    energy_change_kT: Floats
-    energy_change_kT_se: Floats
-    heat_from_kinetic_kT: Floats
-    heat_from_kinetic_kT_se: Floats
-
-    work_sat_kT: float
-    work_sat_kT_se: float
-    heat_sat_kT: float
-    heat_sat_kT_se: float
-    feedback_sat_kT: float
-    feedback_sat_kT_se: float
-    energy_change_sat_kT: float
-    energy_change_sat_kT_se: float
-    heat_from_kinetic_sat_kT: float
-    heat_from_kinetic_sat_kT_se: float
-    kinetic_peak_kT: float
-    kinetic_peak_kT_se: float
-
-    fold_t_ms: Floats = field(metadata=_CURVE)
-    """Bin centres, from the start of an operation, of <K> folded over the `_sat` operations."""
-    kinetic_folded_kT: Floats = field(metadata=_CURVE)
-    kinetic_folded_kT_se: Floats = field(metadata=_CURVE)
-
-    t_ms: Floats = field(metadata=_CURVE)
+    t_ms: Floats = field(metadata=NOT_IN_SUMMARY)
     """The evenly spaced instants of all that follows."""
-    kinetic_kT: Floats = field(metadata=_CURVE)
-    kinetic_kT_se: Floats = field(metadata=_CURVE)
-    kinetic_surviving_kT: Floats = field(metadata=_CURVE)
-    kinetic_surviving_kT_se: Floats = field(metadata=_CURVE)
-    sample_x: Floats = field(metadata=_CURVE)
+    kinetic_kT: Floats = field(metadata=NOT_IN_SUMMARY)
+    kinetic_kT_se: Floats = field(metadata=NOT_IN_SUMMARY)
+    kinetic_surviving_kT: Floats = field(metadata=NOT_IN_SUMMARY)
+    kinetic_surviving_kT_se: Floats = field(metadata=NOT_IN_SUMMARY)
+    sample_x: Floats = field(metadata=NOT_IN_SUMMARY)
     """With `sample_v`, the first shot, in sigma0 and sigma0 omega0."""
-    sample_v: Floats = field(metadata=_CURVE)
-    x_edges: Floats | None = field(metadata=_CURVE)
-    density: Floats | None = field(metadata=_CURVE)
+    sample_v: Floats = field(metadata=NOT_IN_SUMMARY)
+    x_edges: Floats | None = field(metadata=NOT_IN_SUMMARY)
+    density: Floats | None = field(metadata=NOT_IN_SUMMARY)
     """P(x, t) per sigma0 over all shots, with shape (times, bins of x)."""
-
-    def summary(self) -> dict[str, Any]:
-        """All but the curves, JSON-safe: NaN becomes None."""
-        names = [item.name for item in fields(self) if not item.metadata]
-        values = [np.asarray(getattr(self, name)) for name in names]
-        return {
-            name: np.where(np.isnan(value), np.array(None), value).tolist()
-            for name, value in zip(names, values, strict=True)
-        }
 
     def __repr__(self) -> str:
         return (
@@ -195,36 +144,25 @@ def _play_all(
 def _result(
     plan: Plan, totals: Totals, trajectory: Floats, shots: int, step_us: float
 ) -> EnsembleResult:
-    figures: dict[str, Any] = {}
-
-    def put(name: str, mean: Any, error: Any) -> None:
-        figures[name], figures[f"{name}_se"] = mean, error
-
-    rate = totals.operations[:, 0, -1] / shots
-    put("success_rate", rate, np.sqrt(rate * (1 - rate) / shots))
-    for row, name in enumerate(ENERGIES):
-        put(f"{name}_kT", *mean_and_error(totals.operations[:, row]))
-        put(f"{name}_sat_kT", *map(float, mean_and_error(totals.saturated[row])))
-    for name, v2 in (
-        ("kinetic_kT", totals.v2),
-        ("kinetic_surviving_kT", totals.surviving_v2),
-        ("kinetic_folded_kT", totals.folded_v2),
-    ):
-        put(name, *(part / 2 for part in mean_and_error(v2)))
-    folded, folded_se = figures["kinetic_folded_kT"], figures["kinetic_folded_kT_se"]
-    peak = np.argmax(np.nan_to_num(folded, nan=-1))
-    put("kinetic_peak_kT", float(folded[peak]), float(folded_se[peak]))
-
+    kinetic, surviving, folded = (
+        (mean / 2, error / 2)
+        for mean, error in map(mean_and_error, (totals.v2, totals.surviving_v2, totals.folded_v2))
+    )
+    each = mean_and_error(totals.operations.swapaxes(0, 1))
+    survivors = totals.operations[:, 0, -1]
     edges = plan.x_edges
     return EnsembleResult(
-        shots=shots,
+        **average_fields(shots, survivors, each, mean_and_error(totals.saturated), folded),
         fold_t_ms=(np.arange(plan.fold_bins) + 0.5) * plan.loop.bin_steps * step_us * 1e-3,
         t_ms=np.arange(plan.points) * plan.loop.curve_steps * step_us * 1e-3,
+        kinetic_kT=kinetic[0],
+        kinetic_kT_se=kinetic[1],
+        kinetic_surviving_kT=surviving[0],
+        kinetic_surviving_kT_se=surviving[1],
         sample_x=trajectory[0],
         sample_v=trajectory[1],
         x_edges=edges,
         density=None if edges is None else totals.counts[:, 1:-1] / (shots * np.diff(edges)),
-        **figures,
     )
 
 

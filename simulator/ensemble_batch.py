@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from protocols import Protocol, potential
+from protocols.averages import MOMENTS
+from protocols.quantities import QUANTITIES
 from protocols.regime import FIRST_SATURATED, FOLD_BIN_S, MAX_FOLD_BINS
 from simulator import ensemble_kernel as kernel
 from simulator import noise
 from simulator.ensemble_kernel import LANES, Batch, Floats, Loop, Record, Span
-from simulator.ensemble_stats import MOMENTS, add_moments, add_to_fold
+from simulator.ensemble_stats import add_moments, add_to_fold
 
-ENERGIES = ("work", "heat", "feedback", "energy_change", "heat_from_kinetic")
 MAX_CURVE_POINTS = 32_768
 
 
@@ -164,12 +165,20 @@ def _stored_energy(batch: Batch) -> Floats:
     return np.array([potential(x, *batch.controls), x * x / 2]) + v * v / 2
 
 
-def _energies(record: Record, change: Floats, span: Span, plan: Plan) -> Floats:
-    """One row for each name in ENERGIES."""
+def _quantities(record: Record, change: Floats, span: Span, plan: Plan) -> Floats:
+    """One row for each of QUANTITIES."""
     work, pushed, v2 = record.integrals
     heat = pushed - change[1]  # what the drive gave and the bare lever did not keep
-    heat_from_kinetic = (v2 - (span.end - span.start)) * (plan.step / plan.Q)
-    return np.array([work, heat, heat + change[0] - work, change[0], heat_from_kinetic])
+    steps = span.end - span.start
+    values = {
+        "work": work,
+        "heat": heat,
+        "feedback": heat + change[0] - work,
+        "energy_change": change[0],
+        "heat_from_kinetic": (v2 - steps) * (plan.step / plan.Q),
+        "kinetic": v2 / (2 * steps),
+    }
+    return np.array([values[quantity.name] for quantity in QUANTITIES])
 
 
 def _count(counts: NDArray[np.int64], x: NDArray[np.float32], edges: Floats) -> None:
@@ -186,8 +195,8 @@ def play_batch(plan: Plan, state: noise.State, shots: int, stop: Event) -> tuple
     """
     loop, batch = plan.loop, _start(plan, state)
     totals = Totals(
-        np.zeros((len(plan.protocol.operations), len(ENERGIES), MOMENTS)),
-        np.zeros((len(ENERGIES), MOMENTS)),
+        np.zeros((len(plan.protocol.operations), len(QUANTITIES), MOMENTS)),
+        np.zeros((len(QUANTITIES), MOMENTS)),
         np.zeros((plan.fold_bins, MOMENTS)),
         np.zeros((plan.points, MOMENTS)),
         np.zeros((plan.points, MOMENTS)),
@@ -203,7 +212,7 @@ def play_batch(plan: Plan, state: noise.State, shots: int, stop: Event) -> tuple
     )
     used = (np.arange(LANES) < shots).astype(float)[None]
     alive = used.copy()
-    saturated, saturated_count = np.zeros((len(ENERGIES), LANES)), np.zeros((1, LANES))
+    saturated, saturated_count = np.zeros((len(QUANTITIES), LANES)), np.zeros((1, LANES))
     folded, folded_steps = np.zeros((2, plan.fold_bins, LANES))
 
     stored = _stored_energy(batch)
@@ -217,10 +226,10 @@ def play_batch(plan: Plan, state: noise.State, shots: int, stop: Event) -> tuple
 
         if operation is not None:
             alive *= batch.lanes[kernel.MARGIN : kernel.MARGIN + LANES] >= 0
-            energies = _energies(record, stored - before, span, plan)
-            add_moments(totals.operations[operation], energies, alive)
+            values = _quantities(record, stored - before, span, plan)
+            add_moments(totals.operations[operation], values, alive)
             if operation >= plan.first_saturated:
-                saturated += energies * alive
+                saturated += values * alive
                 saturated_count += alive
                 add_to_fold(folded, folded_steps, record.binned_v2, record.bin_steps, alive[0])
 

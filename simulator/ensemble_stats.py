@@ -1,18 +1,10 @@
-"""Means over shots and their standard errors, from sums that batches can add up.
-
-Every figure is a ratio: an amount summed over shots, over a weight summed over shots (1 for a shot
-that survives, say, or its number of surviving operations). Shots are independent, but the
-operations of one shot are not, so the error is that of a ratio estimator with shots as clusters.
-"""
+"""The sums behind `protocols.averages`, in a form that batches can add up."""
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-
-MOMENTS = 6
-"""With amounts a and weights n: the sums of a, n, a^2, a n, n^2, and the shots with n > 0."""
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
@@ -46,12 +38,3 @@ def add_to_fold(
         for shot in range(alive.size):
             folded[row, shot] += binned[row, shot] * alive[shot]
             weights[row, shot] += steps[row] * alive[shot]
-
-
-def mean_and_error(moments: Floats) -> tuple[Floats, Floats]:
-    """The mean is NaN with no shot behind it, and the error with fewer than two."""
-    a, n, aa, an, nn, shots = np.moveaxis(moments, -1, 0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        mean = a / n
-        scatter = np.maximum(aa - 2 * mean * an + mean**2 * nn, 0)
-        return mean, np.where(shots > 1, np.sqrt(scatter * shots / (shots - 1)) / n, np.nan)

@@ -16,24 +16,14 @@ from protocols.regime import FIRST_SATURATED, FOLD_BIN_S, MAX_FOLD_BINS
 
 MAX_CURVE_POINTS = 65_536
 
-ENERGIES = {
-    "work": "Work done by changing x0 and x1",
-    "heat": "Heat given to the bath: work + feedback - energy_change",
-    "feedback": "Energy given to the lever by the loop's delay, hysteresis and damping",
-    "energy_change": "Change of K + U",
-    "heat_from_kinetic": "Heat given to the bath, as the time integral of (omega0/Q)(2K - 1)",
-}
-
 
 @dataclass(frozen=True)
 class ShotFigures:
     """All that a run's headline figures need of one shot. Stored whatever `keep` says."""
 
     success: NDArray[np.bool_]
-    energies_kT: dict[str, Floats]
-    """One value per operation for each name in ENERGIES."""
-    kinetic_kT: Floats
-    """Mean K during each operation."""
+    quantities: dict[str, Floats]
+    """One value per operation, by the name of each of QUANTITIES."""
     work_per_zero: Floats
     """Change of each operation's work per sigma0 of error in the zero of x."""
     folded_kT: Floats
@@ -121,17 +111,17 @@ class ShotAnalyser:
         survivors = int(np.logical_and.accumulate(success).sum())
 
         energies, work_per_zero = self._first_law(x, v, signals.drive)
-        energies = {name: values * scale**2 for name, values in energies.items()}
+        quantities = {name: values * scale**2 for name, values in energies.items()}
         durations = np.diff(self._bounds_s, axis=0)[0] * self.calibration.omega0
         kinetic_integral = self._integrate(kinetic)
-        energies["heat_from_kinetic"] = (2 * kinetic_integral - durations) / drift.Q
+        quantities["kinetic"] = kinetic_integral / durations
+        quantities["heat_from_kinetic"] = (2 * kinetic_integral - durations) / drift.Q
 
         folded = slice(np.searchsorted(self._fold_operation, survivors))
         bins, count = self._fold_bin[folded], self.fold_t_s.size
         figures = ShotFigures(
             success=success,
-            energies_kT=energies,
-            kinetic_kT=kinetic_integral / durations,
+            quantities=quantities,
             work_per_zero=work_per_zero,
             folded_kT=np.bincount(bins, kinetic[self._folded[folded]], count).astype(float),
             folded_steps=np.bincount(bins, minlength=count).astype(np.uint32),

@@ -5,16 +5,7 @@ import math
 from labctl.cli.options import print_json
 from labctl.values.results import Results
 from labctl.wording import describe_protocol, format_duration, format_estimate
-
-_ENERGIES = {
-    "Work": "work_sat_kT",
-    "Energy from the feedback": "feedback_sat_kT",
-    "Heat to the bath": "heat_sat_kT",
-    "  the same, from <K>": "heat_from_kinetic_sat_kT",
-    "Change of K + U": "energy_change_sat_kT",
-    "Mean <K>": "kinetic_sat_kT",
-    "Peak <K>": "kinetic_peak_kT",
-}
+from protocols.quantities import SINGLE_FIGURES
 
 
 def show_results(results: Results, as_json: bool, resumable: bool = True) -> None:
@@ -55,7 +46,7 @@ def _figures(results: Results) -> list[str]:
     if len(operations) > 1:
         which = "from the sixth on" if len(operations) > 5 else "the last only"
         lines.append(f"  Per surviving operation, {which}:")
-    for title, name in _ENERGIES.items():
+    for name, (title, unit) in SINGLE_FIGURES.items():
         text = format_estimate(getattr(results, name), getattr(results, f"{name}_se"))
-        lines.append(f"  {title:<28}{text}{'' if text == 'none' else ' kT'}")
+        lines.append(f"  {title:<28}{text}{'' if text == 'none' else ' ' + unit}")
     return lines

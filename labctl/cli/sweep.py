@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from labctl.cli import FAILED, options
 from labctl.errors import InputError
-from labctl.reporting.tables import HEADLINES, Table
+from labctl.reporting.tables import COMPARED, HEADLINES, Table
 from labctl.sequencer.plan import DEFAULT_SHOTS
 from labctl.sweeping.api import sweep
 from labctl.sweeping.engines import Engine
@@ -14,8 +14,6 @@ from labctl.sweeping.grid import describe_value
 from labctl.sweeping.results import SweepResults, last_of
 from labctl.sweeping.store import RESULTS_CSV
 from labctl.wording import format_estimate
-
-_SHOWN = ("success_rate", "work_sat_kT", "feedback_sat_kT", "heat_sat_kT", "kinetic_peak_kT")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -93,7 +91,7 @@ def _parse_scans(pairs: list[str]) -> dict[str, str]:
 def _describe(results: SweepResults) -> str:
     definition = results.definition
     rows = [
-        [*map(describe_value, point["values"].values()), *(_figure(point, n) for n in _SHOWN)]
+        [*map(describe_value, point["values"].values()), *(_figure(point, n) for n in COMPARED)]
         for point in results.points
     ]
     return "\n".join(
@@ -101,7 +99,7 @@ def _describe(results: SweepResults) -> str:
             f"{definition['protocol']}, SIMULATED by the {definition['engine']} engine: "
             f"{definition['shots']} shots a point, seed {results.seed}",
             "",
-            Table([*results.scan, *(HEADLINES[name] for name in _SHOWN)], rows).to_text(),
+            Table([*results.scan, *(HEADLINES[name] for name in COMPARED)], rows).to_text(),
             "",
             f"Stored in {results.directory / RESULTS_CSV}",
         ]

@@ -8,12 +8,11 @@ import numpy as np
 
 from labctl import theory
 from labctl.analysis.shot import ShotAnalyser
-from labctl.analysis.signals import to_signals, to_volts
 from labctl.errors import InputError
 from labctl.reporting.panels import ShotTrace
 from labctl.storage import CorruptShotError, StoredRun
 from labctl.storage.replay import restore_totals, results_of
-from labctl.storage.schema import Header, row_drift
+from labctl.storage.schema import Header
 from labctl.values.arrays import Floats
 from labctl.values.results import Results
 
@@ -89,11 +88,7 @@ def _first_shot(
     corrupt.update(error.shot for error in skipped)
     if row is None:
         return None
-    drift = row_drift(row)
-    volts = to_volts(header.steps(row), header.scaling)
-    figures, trajectory = analyser.analyse(
-        to_signals(volts, header.calibration, drift.zero_rad), drift
-    )
+    figures, trajectory = header.analyse(analyser, row)
     failed = None if figures.success.all() else int(figures.success.argmin())
     return ShotTrace(len(skipped), analyser.t_s * 1e3, trajectory.x, failed)
 

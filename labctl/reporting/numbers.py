@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from labctl.analysis.shot import ENERGIES
 from labctl.reporting.panels import MOST_DENSITY_COLUMNS, ShotTrace, thinned
 from labctl.reporting.tables import Table
 from labctl.theory import Prediction
 from labctl.values.curves import Curves
 from labctl.values.results import Results
 from protocols import Protocol
+from protocols.quantities import QUANTITIES
 
 
 def trajectory_table(shot: ShotTrace, protocol: Protocol) -> Table:
@@ -28,7 +28,7 @@ def density_table(curves: Curves) -> Table:
 def operations_table(results: Results, model: Prediction | None) -> Table:
     columns = {
         "operation": np.arange(1, results.success_rate.size + 1),
-        **_with_errors(results, "success_rate", *(f"{name}_kT" for name in ENERGIES)),
+        **_with_errors(results, "success_rate", *(q.key for q in QUANTITIES if q.by_operation)),
     }
     if model:
         columns |= {"model_success_rate": model.success_rate, "model_work_kT": model.work_kT}

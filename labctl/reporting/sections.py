@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from labctl.reporting import figures, numbers
 from labctl.reporting.contents import RunContents
 from labctl.reporting.page import Block, PageSection, data_file, figure_files
-from labctl.reporting.tables import HEADLINES, Table
+from labctl.reporting.tables import COMPARED, HEADLINES, Table
 from labctl.values.arrays import Floats
 from labctl.values.results import Results
 from labctl.wording import describe_protocol, format_duration, format_estimate
@@ -39,13 +39,12 @@ def run_section(run: RunContents, number: int | None) -> PageSection:
 
 
 def comparison_section(runs: Sequence[RunContents]) -> PageSection:
-    shown = [name for name in HEADLINES if not name.startswith(("heat_from", "energy_change"))]
     differences = [shorten(text, 80, placeholder=" …") for text in figures.distinguishing(runs)]
     rows = [
         [
             "\n".join(filter(None, [f"{number}: {run.name}", difference, run.marks])),
             run.results.shots,
-            *(format_estimate(*_headline(run.results, name)) for name in shown),
+            *(format_estimate(*_headline(run.results, name)) for name in COMPARED),
         ]
         for number, (run, difference) in enumerate(zip(runs, differences, strict=True), 1)
     ]
@@ -63,7 +62,7 @@ def comparison_section(runs: Sequence[RunContents]) -> PageSection:
         Block(
             "Results",
             f"The success rate is that after the last operation. The rest are over {_SATURATED}.",
-            Table(["Run", "Shots", *(HEADLINES[name] for name in shown)], rows),
+            Table(["Run", "Shots", *(HEADLINES[name] for name in COMPARED)], rows),
             data_file("comparison", _summary_table(runs)),
         ),
         Block(

@@ -10,16 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-HEADLINES = {
-    "success_rate": "Success rate",
-    "work_sat_kT": "Work (kT)",
-    "feedback_sat_kT": "Feedback energy (kT)",
-    "heat_sat_kT": "Heat (kT)",
-    "heat_from_kinetic_sat_kT": "Heat from <K> (kT)",
-    "energy_change_sat_kT": "Change of K + U (kT)",
-    "kinetic_peak_kT": "Peak <K> (kT)",
+from protocols.quantities import SINGLE_FIGURES
+
+HEADLINES = {"success_rate": "Success rate"} | {
+    key: f"{title} ({unit})" for key, (title, unit) in SINGLE_FIGURES.items()
 }
 """The figures that both engines and a real run give, with their titles."""
+COMPARED = ("success_rate", "work_sat_kT", "feedback_sat_kT", "heat_sat_kT", "kinetic_peak_kT")
+"""Those that fit in one line of a table."""
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

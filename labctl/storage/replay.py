@@ -9,13 +9,12 @@ from typing import Any
 
 from labctl.analysis.settings import AnalysisSettings
 from labctl.analysis.shot import ShotAnalyser, ShotFigures
-from labctl.analysis.signals import to_signals, to_volts
 from labctl.analysis.totals import Totals
 from labctl.errors import InputError, RunError, translated_errors
 from labctl.storage import CorruptShotError, StoredRun
 from labctl.storage.entry import read_header
 from labctl.storage.layout import ENTRY, STORE
-from labctl.storage.schema import Header, Row, row_drift, row_figures
+from labctl.storage.schema import Header, Row, row_figures
 from labctl.values.results import Results
 from protocols import validate
 
@@ -121,10 +120,6 @@ def results_of(run: StoredRun, header: Header, totals: Totals) -> Results:
 
 
 def _analyse_into(totals: Totals, header: Header, analyser: ShotAnalyser, row: Row) -> ShotFigures:
-    drift = row_drift(row)
-    volts = to_volts(header.steps(row), header.scaling)
-    figures, trajectory = analyser.analyse(
-        to_signals(volts, header.calibration, drift.zero_rad), drift
-    )
+    figures, trajectory = header.analyse(analyser, row)
     totals.curves.add(trajectory)
     return figures

@@ -10,15 +10,16 @@ from typing import Any, Literal
 import numpy as np
 
 from labctl.analysis.curves import CurveSums
-from labctl.analysis.shot import ENERGIES, ShotAnalyser, ShotFigures
-from labctl.analysis.signals import decimate
+from labctl.analysis.shot import ShotAnalyser, ShotFigures, Trajectory
+from labctl.analysis.signals import decimate, to_signals, to_volts
 from labctl.analysis.timeline import RecordLayout
 from labctl.storage import Column, Dataset, StoredRun
 from labctl.storage.calibrations import parse_calibration
-from labctl.values.arrays import Counts, Floats
+from labctl.values.arrays import Floats
 from labctl.values.calibration import Calibration, Drift
 from labctl.values.results import Results
 from protocols import Protocol
+from protocols.quantities import QUANTITIES, unit_of
 
 Keep = Literal["raw", "decimated", "results"]
 Row = Mapping[str, Any]
@@ -94,11 +95,12 @@ class Header:
             seed=manifest["seed"],
         )
 
-    def steps(self, row: Row) -> Counts:
-        """A stored record as analysis takes it."""
-        if self.keep == "raw":
-            return decimate(row["raw"], self.layout.samples_per_step)
-        return np.asarray(row["decimated"])
+    def analyse(self, analyser: ShotAnalyser, row: Row) -> tuple[ShotFigures, Trajectory]:
+        """A stored shot, from its record, exactly as it was analysed when it was taken."""
+        factor, drift = self.layout.samples_per_step, row_drift(row)
+        steps = decimate(row["raw"], factor) if self.keep == "raw" else row["decimated"]
+        signals = to_signals(to_volts(steps, self.scaling), self.calibration, drift.zero_rad)
+        return analyser.analyse(signals, drift)
 
 
 def columns(analyser: ShotAnalyser, layout: RecordLayout, keep: Keep) -> list[Column]:
@@ -116,8 +118,7 @@ def columns(analyser: ShotAnalyser, layout: RecordLayout, keep: Keep) -> list[Co
         Column("initial_bit", np.int8, (), "1", "The state that was prepared"),
         Column("session", np.int32, (), "1", "0, and one more after each resume"),
         Column("success", bool, each, "1", "Whether each operation, taken alone, succeeded"),
-        *(Column(f"{name}_kT", float, each, "kT", about) for name, about in ENERGIES.items()),
-        Column("kinetic_kT", float, each, "kT", "Mean K during each operation"),
+        *(Column(q.key, float, each, q.unit, q.description) for q in QUANTITIES),
         Column("work_per_zero", float, each, "kT/sigma0", "Change of work with the zero of x"),
         Column("folded_kT", float, bins, "kT", "K summed over surviving operations, by bin"),
         Column("folded_steps", np.uint32, bins, "1", "The number of steps in each such sum"),
@@ -126,13 +127,15 @@ def columns(analyser: ShotAnalyser, layout: RecordLayout, keep: Keep) -> list[Co
 
 def figures_row(figures: ShotFigures) -> dict[str, Any]:
     row = {item.name: getattr(figures, item.name) for item in fields(figures)}
-    energies = row.pop("energies_kT")
-    return row | {f"{name}_kT": values for name, values in energies.items()}
+    quantities = row.pop("quantities")
+    return row | {each.key: quantities[each.name] for each in QUANTITIES}
 
 
 def row_figures(row: Row) -> ShotFigures:
+    """A quantity that the run did not store is NaN."""
     plain = {item.name: row[item.name] for item in fields(ShotFigures) if item.name in row}
-    return ShotFigures(energies_kT={name: row[f"{name}_kT"] for name in ENERGIES}, **plain)
+    unknown = np.full(len(row["success"]), np.nan)
+    return ShotFigures(quantities={q.name: row.get(q.key, unknown) for q in QUANTITIES}, **plain)
 
 
 def row_drift(row: Row) -> Drift:
@@ -142,15 +145,10 @@ def row_drift(row: Row) -> Drift:
 def result_datasets(results: Results, sums: CurveSums) -> dict[str, Dataset]:
     """The results' arrays, and the sums from which a resumed run goes on."""
     datasets = {
-        prefix + item.name: Dataset(value, _unit(item.name))
+        prefix + item.name: Dataset(value, "sigma0" if item.name == "x" else unit_of(item.name))
         for prefix, record in (("", results), ("curves/", results.curves))
         for item in fields(record)
         if isinstance(value := getattr(record, item.name), np.ndarray)
     }
     about = "For surviving, then failed shots: sums of v^0 to v^4, and of the excess variance"
     return datasets | {"curves/sums": Dataset(sums.sums, "sigma0 omega0, to each power", about)}
-
-
-def _unit(name: str) -> str:
-    name = name.removesuffix("_se")
-    return "sigma0" if name == "x" else {"kT": "kT", "T0": "T0", "ms": "ms"}.get(name[-2:], "1")

@@ -11,6 +11,7 @@ from labctl.reporting.tables import HEADLINES, Table
 from labctl.sweeping.grid import describe_value
 from labctl.sweeping.store import FORMAT, FORMAT_VERSION
 from protocols import suggest
+from protocols.quantities import unit_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +44,7 @@ class SweepResults:
             key
             for point in self.points
             for key in point
-            if key.startswith(("success_rate", "shots", "rig_time")) or "_kT" in key
+            if key.startswith(("success_rate", "shots")) or unit_of(key) != "1"
         }
         if name not in known.union(HEADLINES):
             raise KeyError(f"no figure {name!r}: {suggest(name, sorted(known))}")

@@ -13,7 +13,7 @@ from labctl.errors import InputError, refuse_newer
 from labctl.storage.layout import publish
 
 FORMAT = "labctl-sweep"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 DEFINITION = "sweep.json"
 RESULTS_CSV = "results.csv"

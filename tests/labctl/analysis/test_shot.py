@@ -106,8 +106,8 @@ def test_a_cycle_of_the_controls_at_fixed_x_costs_nothing(x, controls):
     figures, _ = analyser.analyse(Signals(np.full(t_s.size, x), None), CALIBRATION.drift)
     # The jump at 1 ms belongs to the second operation.
     up = potential(x, controls[0], controls[3]) - potential(x, 0, 5)
-    np.testing.assert_allclose(figures.energies_kT["work"], [up, -up], atol=1e-9)
-    np.testing.assert_allclose(figures.energies_kT["heat"], 0, atol=1e-9)
+    np.testing.assert_allclose(figures.quantities["work"], [up, -up], atol=1e-9)
+    np.testing.assert_allclose(figures.quantities["heat"], 0, atol=1e-9)
 
 
 def test_a_shot_counts_only_up_to_its_first_failure():
@@ -151,8 +151,8 @@ def test_energies_follow_a_drifting_sigma0():
     signals = Signals(np.sin(CALIBRATION.omega0 * t_s) - 2, None)
     before, _ = analyser.analyse(signals, CALIBRATION.drift)
     after, _ = analyser.analyse(signals, Drift(0, 2 * CALIBRATION.sigma0_nm, CALIBRATION.Q))
-    np.testing.assert_allclose(after.energies_kT["work"], before.energies_kT["work"] / 4)
-    np.testing.assert_allclose(after.kinetic_kT, before.kinetic_kT / 4)
+    np.testing.assert_allclose(after.quantities["work"], before.quantities["work"] / 4)
+    np.testing.assert_allclose(after.quantities["kinetic"], before.quantities["kinetic"] / 4)
 
 
 def test_errors_include_the_calibrations():

@@ -146,8 +146,8 @@ def test_a_folder_that_is_taken_newer_or_foreign_is_refused(tmp_path):
     sweep(tmp_path / "a")
     with FileLock(tmp_path / "a/sweep.lock"), pytest.raises(InputError, match="another labctl"):
         sweep(tmp_path / "a")
-    (tmp_path / "a/sweep.json").write_text('{"format": "labctl-sweep", "format_version": 2}')
-    with pytest.raises(InputError, match="format version 2"):
+    (tmp_path / "a/sweep.json").write_text('{"format": "labctl-sweep", "format_version": 99}')
+    with pytest.raises(InputError, match="format version 99"):
         sweep(tmp_path / "a")
     with pytest.raises(InputError, match="other files"):
         sweep(tmp_path)
