@@ -178,10 +178,12 @@ def fit_thermal(spectrum: Spectrum, lever: Lever) -> ThermalFit:
     )
 
 
-def spectrum_plot(spectrum: Spectrum, model: Floats | None, title: str) -> Plot:
-    """Bins are pooled evenly on the logarithmic axis."""
+def spectrum_plot(
+    spectrum: Spectrum, model: Floats | None, title: str, points: int = _PLOTTED
+) -> Plot:
+    """Bins are pooled evenly on the logarithmic axis. The first holds drift, and is left out."""
     size = spectrum.frequency_hz.size
-    edges = np.unique(np.geomspace(min(8, size), size, _PLOTTED).astype(int)) - 1
+    edges = np.unique(np.geomspace(min(2, size), size, points).astype(int)) - 1
 
     def pooled(values: Floats) -> Floats:
         return np.add.reduceat(values, edges)[:-1] / np.diff(edges)

@@ -40,6 +40,7 @@ def ask_new_file(parent: QWidget, title: str, name: str, kinds: str, then: OnPat
     dialog.setNameFilter(kinds)
     dialog.setDefaultSuffix(Path(name).suffix)
     dialog.selectFile(name)
+    dialog.filterSelected.connect(lambda kind: dialog.setDefaultSuffix(kind.split("*")[-1][:-1]))
     present(dialog)
 
 

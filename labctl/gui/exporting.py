@@ -7,50 +7,52 @@ from pathlib import Path
 from PyQt6.QtWidgets import QMenu, QWidget
 
 from labctl.errors import InputError
-from labctl.gui import dialogs, style
+from labctl.gui import dialogs
 from labctl.gui.plots.base import Axes, Canvas
 from labctl.gui.plots.export import save_picture, save_table
-from labctl.gui.plots.overlay import describe_run
 from labctl.gui.session import Session
-from labctl.gui.tabs.results import ResultsTab
+
+_PICTURES = "PNG (*.png);;PDF (*.pdf);;SVG (*.svg)"
 
 
 class ExportMenu(QMenu):
-    def __init__(self, window: QWidget, session: Session, results: ResultsTab) -> None:
+    def __init__(self, window: QWidget, session: Session) -> None:
         super().__init__("&Export", window)
-        self._window, self._session, self._results = window, session, results
+        self._window, self._session = window, session
+        self.pictures, self.tables = QMenu("&Picture", self), QMenu("&Data", self)
+        self.addMenu(self.pictures)
+        self.addMenu(self.tables)
         self.aboutToShow.connect(self.fill)
 
     def fill(self) -> None:
-        self.clear()
+        self.pictures.clear()
+        self.tables.clear()
         figures = [figure for figure in self._window.findChildren(Canvas) if figure.isVisible()]
         for figure in figures:
-            self.addAction(f"Picture: {figure.name}…", partial(self._ask_picture, figure))
-        self.addSeparator()
-        for figure in figures:
+            self.pictures.addAction(f"{figure.name}, together…", partial(self._ask_picture, figure))
             for plot in figure.plots:
-                self.addAction(f"Data: {plot.title}…", partial(self._ask_data, figure, plot))
-        if not figures and (action := self.addAction("This tab has no plot")):
-            action.setEnabled(False)
+                self.pictures.addAction(f"{plot.title}…", partial(self._ask_picture, figure, plot))
+                self.tables.addAction(f"{plot.title}…", partial(self._ask_data, figure, plot))
+            for menu in (self.pictures, self.tables):
+                menu.addSeparator()
+        for menu in (self.pictures, self.tables):
+            menu.setEnabled(bool(figures))
 
-    def save_picture(self, figure: Canvas, path: Path) -> None:
-        captions = [(style.INK, f"{figure.name}, {figure.origin}")] if figure.origin else []
-        if (frame := self._results.frame) and self._results.isAncestorOf(figure):
-            labels = (overlay.label for overlay in self._results.overlays)
-            captions = [(style.INK, describe_run(frame.results))]
-            captions += zip(style.OVERLAYS, labels, strict=False)
+    def save_picture(self, figure: Canvas, plot: Axes | None, path: Path) -> None:
         try:
-            save_picture(figure, path, captions)
+            # A new calibration may have replaced the plots while the dialog was open.
+            save_picture(figure, path, plot if plot in figure.plots else None)
         except (InputError, OSError) as error:
             self._session.refuse(f"cannot export: {error}")
         else:
             self._session.bulletin.log(f"Saved {path}")
 
     def save_data(self, figure: Canvas, plot: Axes, path: Path) -> None:
-        session, table, comment = self._session, plot.table(), figure.origin
+        session, table = self._session, plot.table()
         if not table:
             session.refuse(f"{plot.title} has no data to export")
             return
+        comment = "; ".join(text for _, text in figure.captions)
         session.background.send(
             ("save", path),
             lambda: save_table(table, path, comment),
@@ -58,9 +60,10 @@ class ExportMenu(QMenu):
             lambda message: session.refuse(f"cannot export: {message}"),
         )
 
-    def _ask_picture(self, figure: Canvas) -> None:
-        name, then = _file_name(figure.name, ".png"), partial(self.save_picture, figure)
-        dialogs.ask_new_file(self._window, "Export a picture", name, "Pictures (*.png *.svg)", then)
+    def _ask_picture(self, figure: Canvas, plot: Axes | None = None) -> None:
+        name = _file_name(plot.title if plot else figure.name, ".png")
+        then = partial(self.save_picture, figure, plot)
+        dialogs.ask_new_file(self._window, "Export a picture", name, _PICTURES, then)
 
     def _ask_data(self, figure: Canvas, plot: Axes) -> None:
         name, then = _file_name(plot.title, ".csv"), partial(self.save_data, figure, plot)

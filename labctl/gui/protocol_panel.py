@@ -16,7 +16,7 @@ from labctl.gui.engine.choice import digest, merged
 from labctl.gui.engine.jobs import plan_job
 from labctl.gui.forms import Form, NumberEdit, as_text
 from labctl.gui.session import Session
-from labctl.gui.widgets import STRETCH, Text, button, column, row, set_tip, set_tone
+from labctl.gui.widgets import STRETCH, Choice, Text, button, column, row, set_tip, set_tone
 from labctl.sequencer.plan import DEFAULT_SHOTS, Job, Plan
 from labctl.storage.schema import Keep
 from labctl.storage.space import format_bytes
@@ -42,11 +42,13 @@ class ProtocolPanel(QWidget):
         """The digest of the protocol in the preview."""
         self.refused = False
         self._unplaced: Mapping[str, Any] = {}
+        self._left: dict[str, dict[str, Any]] = {}
+        """The parameters with which each other protocol was left."""
         self._typing = QTimer(self)
         self._typing.setSingleShot(True)
         self._typing.timeout.connect(self.check)
 
-        self.choice = QComboBox()
+        self.choice = Choice()
         self.choice.setSizeAdjustPolicy(
             QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
@@ -57,8 +59,7 @@ class ProtocolPanel(QWidget):
         self.shots = NumberEdit()
         self.shots.setValue(DEFAULT_SHOTS)
         self.shots.textChanged.connect(lambda: self._typing.start(_TYPING_MS))
-        self.keep = QComboBox()
-        self.keep.addItems(get_args(Keep))
+        self.keep = Choice(get_args(Keep))
         set_tip(self.keep, "What is stored of each shot: every sample, step means, or its figures")
         self.keep.activated.connect(self.check)
         self.compensate = QCheckBox("Compensate the loop's delay")
@@ -104,7 +105,13 @@ class ProtocolPanel(QWidget):
 
     def ask_file(self) -> None:
         kinds = "Protocols and tables (*.toml *.csv *.tsv *.txt *.dat);;All files (*)"
-        dialogs.ask_file(self, "Open a protocol", kinds, lambda path: self._chosen(str(path)))
+        dialogs.ask_file(self, "Open a protocol", kinds, self.load)
+
+    def load(self, path: Path) -> None:
+        """With the parameters that the file has now."""
+        self._left[self.source] = self.parameters
+        self.open(str(path))
+        self.edited.emit()
 
     def open(self, source: str, values: Mapping[str, Any] | None = None) -> None:
         self.source, self._unplaced, self.refused = source, values or {}, False
@@ -149,7 +156,8 @@ class ProtocolPanel(QWidget):
             )
 
     def _chosen(self, source: str) -> None:
-        self.open(source)
+        self._left[self.source] = self.parameters
+        self.open(source, self._left.get(source))
         self.edited.emit()
 
     def _fill(self, recipe: protocols.Recipe) -> None:

@@ -4,17 +4,15 @@ from collections.abc import Callable
 
 from PyQt6.QtCore import QEvent, QObject, Qt
 from PyQt6.QtGui import QKeySequence, QMouseEvent, QShortcut
-from PyQt6.QtWidgets import QApplication, QCheckBox, QFrame, QProgressBar, QSizePolicy, QWidget
+from PyQt6.QtWidgets import QApplication, QCheckBox, QProgressBar, QSizePolicy, QWidget
 
-from labctl.gui.engine.bulletin import Notice
 from labctl.gui.engine.worker import Activity
 from labctl.gui.session import Session
-from labctl.gui.widgets import Line, Text, button, column, row, set_tip, set_tone
+from labctl.gui.widgets import Line, Text, button, column, row, set_tip
 from labctl.sequencer import State
 from labctl.wording import format_duration
 
 _STEPS = 1000
-_MOST_NOTICE_CHARACTERS = 600
 _WORDS = {
     State.IDLE: "Ready",
     State.HELD: "Paused by an interlock",
@@ -105,36 +103,3 @@ class RunBar(QWidget):
         left_s = status.left_s
         self.left.say(f"{format_duration(max(round(left_s), 1))} left" if left_s else "")
         self.progress.setValue(round(status.done * _STEPS))
-
-
-class Banner(QFrame):
-    """Shows the latest notice until it is dismissed."""
-
-    def __init__(self, session: Session, resume: Callable[..., object]) -> None:
-        super().__init__()
-        self._session = session
-        self.notice: Notice | None = None
-        self.text = Text(wrap=True)
-        self.resume = button(
-            "Resume this run", lambda: resume(self.notice.resumable) if self.notice else None
-        )
-        self.dismiss = button("Dismiss", lambda: setattr(session.bulletin, "notice", None))
-        layout = row(self.text, self.resume, self.dismiss)
-        layout.setContentsMargins(10, 5, 5, 5)
-        layout.setStretch(0, 1)
-        self.setLayout(layout)
-        self.hide()
-
-    def refresh(self) -> None:
-        self.resume.setEnabled(not self._session.busy)
-        if (notice := self._session.bulletin.notice) is self.notice:
-            return
-        self.notice = notice
-        if notice:
-            text = " ".join(notice.text.splitlines())
-            if len(text) > _MOST_NOTICE_CHARACTERS:
-                text = f"{text[:_MOST_NOTICE_CHARACTERS]}… The rest is in the log."
-            self.text.say(text)
-            self.resume.setVisible(notice.resumable is not None)
-            set_tone(self, notice.level)
-        self.setVisible(notice is not None)

@@ -45,6 +45,10 @@ QTabBar::tab {{ padding: 6px 16px; color: {MUTED}; border: 1px solid transparent
 QTabBar::tab:selected {{
     color: {INK}; background: {PAPER}; border-color: {RULE}; border-bottom-color: {PAPER};
 }}
+QLabel[tone="reading"] {{
+    background: {PAPER}; border: 1px solid {RULE_DARK}; border-radius: 3px; padding: 2px 4px;
+}}
+QFrame[tone="hair"] {{ background: {RULE_DARK}; }}
 QFrame[tone="rule"] {{ background: {RULE}; }}
 QSplitter::handle {{ background: transparent; }}
 """

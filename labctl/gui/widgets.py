@@ -1,12 +1,13 @@
 """Small parts that the panels share. Whatever text they are given is shown as it is."""
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
-from PyQt6.QtCore import QSize, Qt
-from PyQt6.QtGui import QPainter, QPaintEvent
+from PyQt6.QtCore import QEvent, QObject, QPoint, QSize, Qt
+from PyQt6.QtGui import QPainter, QPaintEvent, QWheelEvent
 from PyQt6.QtWidgets import (
     QBoxLayout,
+    QComboBox,
     QFrame,
     QHBoxLayout,
     QLabel,
@@ -78,6 +79,47 @@ class Line(Text):
         )
         with QPainter(self) as painter:
             painter.drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, text)
+
+
+class Choice(QComboBox):
+    """Deaf to the wheel, which is meant for the panel that it lies in."""
+
+    def __init__(self, items: Iterable[str] = ()) -> None:
+        super().__init__()
+        self.addItems(items)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+
+    def wheelEvent(self, event: QWheelEvent | None) -> None:
+        if event:
+            event.ignore()
+
+
+class Floating(QFrame):
+    """Lies on the foot of `anchor` and grows upward, so that showing it moves nothing."""
+
+    def __init__(self, parent: QWidget, anchor: QWidget) -> None:
+        super().__init__(parent)
+        self._anchor = anchor
+        anchor.installEventFilter(self)
+        self.hide()
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        if event and event.type() in (QEvent.Type.Resize, QEvent.Type.Move):
+            self.place()
+        return False
+
+    def place(self) -> None:
+        room, layout = self._anchor.rect(), self.layout()
+        assert layout
+        layout.activate()
+        room.setTop(room.height() - max(layout.totalHeightForWidth(room.width()), two_lines(self)))
+        self.setGeometry(room.translated(self._anchor.mapTo(self.parentWidget(), QPoint())))
+        self.raise_()
+
+
+def two_lines(widget: QWidget) -> int:
+    """The height of the strip that is kept for notices."""
+    return 2 * widget.fontMetrics().lineSpacing() + 6
 
 
 def button(text: str, action: Callable[[], object], tip: str = "", tone: str = "") -> QPushButton:

@@ -10,6 +10,7 @@ from PyQt6.QtWidgets import QMainWindow, QMenu, QPlainTextEdit, QSplitter, QTabW
 
 from labctl.errors import InputError
 from labctl.gui import dialogs
+from labctl.gui.banners import Banner
 from labctl.gui.engine.bulletin import LOG_LINES, Frame, Notice, sentence
 from labctl.gui.engine.stored import load_frame
 from labctl.gui.engine.worker import Activity
@@ -18,7 +19,7 @@ from labctl.gui.preferences import Preferences
 from labctl.gui.protocol_panel import ProtocolPanel
 from labctl.gui.rig_chooser import RigChooser
 from labctl.gui.rig_panel import RigPanel
-from labctl.gui.run_bar import Banner, RunBar
+from labctl.gui.run_bar import RunBar
 from labctl.gui.scan_dialog import ScanDialog
 from labctl.gui.session import Session
 from labctl.gui.tabs.alignment import AlignmentTab
@@ -26,7 +27,7 @@ from labctl.gui.tabs.calibration import CalibrationTab
 from labctl.gui.tabs.preview import PreviewTab
 from labctl.gui.tabs.queue import QueueTab
 from labctl.gui.tabs.results import ResultsTab
-from labctl.gui.widgets import Line, button, column, holding, row, rule, scrolling
+from labctl.gui.widgets import Line, button, column, holding, row, rule, scrolling, two_lines
 from labctl.rig.config import RUN_SECTIONS, preset_names, settable_keys
 from labctl.sequencer.plan import MAX_SHOTS, Job
 
@@ -58,7 +59,7 @@ class Window(QMainWindow):
 
     def _lay_out(self) -> None:
         session = self.session
-        self.bar, self.banner = RunBar(session, self.start), Banner(session, self.resume_run)
+        self.bar = RunBar(session, self.start)
         self.protocol, self.rig = ProtocolPanel(session), RigPanel(session)
         self.preview, self.results = PreviewTab(), ResultsTab(session)
         self.queue = QueueTab(session, self.run_queue, self.open_run, self.overlay_run)
@@ -79,24 +80,26 @@ class Window(QMainWindow):
         self.scan = button("Scan…", self._ask_scan, "Queue one run for each value of a parameter")
         side = column(scrolling(self.protocol), row(self.enqueue, self.scan), rule(), self.rig)
         side.setStretch(0, 1)
-        side.setContentsMargins(2, 6, 6, 0)
+        side.setContentsMargins(2, 6, 6, 6)
         self.splitter = QSplitter(Qt.Orientation.Horizontal)
         self.splitter.setChildrenCollapsible(False)
         self.splitter.addWidget(sidebar := holding(side))
         sidebar.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 36))
-        self.splitter.addWidget(self.tabs)
+        self.last_line.setFixedHeight(two_lines(self))
+        self.splitter.addWidget(holding(column(self.tabs, self.last_line, spacing=3)))
         self.splitter.setStretchFactor(1, 1)
         self.splitter.setSizes([1, 10_000])
-        whole = column(self.bar, self.banner, self.splitter, self.last_line, margin=8)
+        whole = column(self.bar, self.splitter, margin=8)
         whole.setContentsMargins(8, 4, 8, 4)
-        whole.setStretch(2, 1)
+        whole.setStretch(1, 1)
         self.setCentralWidget(holding(whole))
+        self.banner = Banner(self, self.last_line, session, self.resume_run)
 
     def _add_menus(self) -> None:
         bar = self.menuBar()
         assert bar
         file, rig, view = (QMenu(name, self) for name in ("&File", "&Rig", "&View"))
-        self.export = ExportMenu(self, self.session, self.results)
+        self.export = ExportMenu(self, self.session)
         for menu in (file, rig, view, self.export):
             bar.addMenu(menu)
 
@@ -308,7 +311,7 @@ class Window(QMainWindow):
                 "The rig is at work. Stop it, make it safe and quit?\n\n"
                 "The shots taken so far are kept, and the run can be resumed.",
                 "Stop and quit",
-                "Go on",
+                "Keep working",
                 self._quit,
             )
 

@@ -1,20 +1,28 @@
-"""One look for every plot, and what a plot must offer in order to be exported."""
+"""One look for every plot, and what a plot must offer in order to be read and exported."""
 
 import html
+import math
+import re
 import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import QEvent, QPointF, Qt
 from PyQt6.QtGui import QColor, QPen
 from PyQt6.QtWidgets import QApplication
 
 from labctl.gui import style
+from labctl.gui.plots.cursor import Cursor
+from labctl.gui.plots.scales import Scale, Viewport, power_text
 
 Table = Mapping[str, ArrayLike]
 """Columns by header, each header with its unit. A short column is padded with empty cells."""
+
+Reader = Callable[[float, float], str]
+"""Given the cursor's place in the plot's coordinates, a line on what is drawn there, or ""."""
 
 AXIS_WIDTH = 50
 _LONG_LABEL = 26
@@ -60,9 +68,13 @@ class Axes(pg.PlotItem):
 
     def __init__(self, title: str, x_label: str, y_label: str, cramped: bool = False) -> None:
         """A `cramped` plot has its legend below its title, and a long y label on two lines."""
-        super().__init__(enableMenu=False)
-        self.title, self._cramped = title, cramped
+        scales = {side: Scale(side) for side in ("left", "bottom")}
+        super().__init__(viewBox=Viewport(), axisItems=scales, enableMenu=False)
+        self.title, self._cramped, self._labels = title, cramped, (x_label, y_label)
         self.table: Callable[[], Table] = dict
+        self.readers: list[Reader] = []
+        self.key: Axes | None = None
+        """A colour scale, without which a picture of this plot means nothing."""
         self.hideButtons()
         self.layout.removeItem(self.titleLabel)
         self.titleLabel.hide()
@@ -86,17 +98,55 @@ class Axes(pg.PlotItem):
             axis.setTickDensity(0.8)
         self.getAxis("left").setWidth(AXIS_WIDTH + 14 * (len(y_lines) - 1))
 
+    def label_bottom(self, labelled: bool) -> None:
+        """Of plots that are stacked, only the lowest needs numbers on its axis."""
+        axis = self.getAxis("bottom")
+        axis.setStyle(showValues=labelled)
+        axis.showLabel(labelled)
+        axis.setHeight(None if labelled else 5)
+
+    def set_title(self, title: str) -> None:
+        if title != self.title:
+            self.title = title
+            self._write_heading()
+
     def set_legend(self, legend: str) -> None:
         if legend != self._legend:
             self._legend = legend
             self._write_heading()
 
-    def line(self, colour: str, width: float = 1, dashed: bool = False, **options: Any) -> Any:
-        curve = pg.PlotCurveItem(
-            pen=pen(colour, width, dashed), **({"connect": "finite"} | options)
-        )
+    def line(self, colour: str, name: str = "", **options: Any) -> Any:
+        """The cursor reads a line that has a name."""
+        curve = pg.PlotCurveItem(**({"pen": pen(colour), "connect": "finite"} | options))
         self.addItem(curve)
+        if name:
+            self.readers.append(self.reader_of(curve, name))
         return curve
+
+    def reader_of(self, curve: Any, name: str) -> Reader:
+        def read(x: float, y: float) -> str:
+            xs, ys = curve.getData()
+            if not (curve.isVisible() and xs is not None and xs.size and xs[0] <= x <= xs[-1]):
+                return ""
+            value = float(np.interp(x, xs, ys))
+            return f"{name}: {self.value_text(1, value)}" if math.isfinite(value) else ""
+
+        return read
+
+    def value_text(self, axis: int, place: float) -> str:
+        """With its unit, and as many digits as the zoom resolves."""
+        logarithmic = self.getAxis(("bottom", "left")[axis]).logMode
+        low, high = self.vb.viewRange()[axis]
+        value = 10.0 ** min(place, 300) if logarithmic else place
+        in_spans = (1 if logarithmic else abs(value)) / (high - low)
+        digits = min(max(math.ceil(math.log10(max(in_spans, 1e-9)) + 3), 3), 12)
+        unit = re.search(r"\(([^()]*)\)$", self._labels[axis])
+        return power_text(value, digits) + (f" {unit[1]}" if unit else "")
+
+    def read(self, x: float, y: float) -> list[str]:
+        """The cursor's place, then the value there of each thing that is drawn."""
+        place = f"{self.value_text(0, x)},  {self.value_text(1, y)}"
+        return [place, *filter(None, (read(x, y) for read in self.readers))]
 
     def level(self, text: str, position: float = 0.995) -> Any:
         """A labelled horizontal line."""
@@ -121,22 +171,64 @@ class Axes(pg.PlotItem):
 
 
 class Canvas(pg.GraphicsLayoutWidget):
-    """Plots that are exported as one picture."""
+    """Plots that share a cursor, and can be exported as one picture."""
 
     def __init__(self, name: str) -> None:
+        self.hairs: Cursor | None = None  # events arrive before construction ends
         super().__init__()
         self.name = name
-        self.origin = ""
-        """Goes into every export, to say whether the rig was real. Holds no text of a user's."""
+        self.captions: list[tuple[str, str]] = []
+        """(Colour, text) for every export: where the data are from, and whether they are real."""
         self.plots: list[Axes] = []
         self.setBackground(style.PAPER)
         self.ci.setContentsMargins(4, 2, 10, 2)
         self.ci.setSpacing(2)
+        self.hairs = Cursor(self)
+        self._pointer: QPointF | None = None
+        self.scene().sigMouseMoved.connect(self.point_at)
+        self.scene().sigMouseClicked.connect(self._on_click)
 
     def add(self, plot: Axes, row: int, column: int = 0, **spans: int) -> Axes:
+        """Rows and columns start out equal."""
         self.addItem(plot, row, column, **spans)
         self.plots.append(plot)
+        self.ci.layout.setColumnPreferredWidth(column, 0)
+        self.ci.layout.setColumnStretchFactor(column, 1)
+        self.ci.layout.setRowPreferredHeight(row, 0)
+        self.ci.layout.setRowStretchFactor(row, 1)
+        self.ci.layout.setHorizontalSpacing(14)
+        plot.vb.sigRangeChanged.connect(self.read_again)
         return plot
+
+    def plot_at(self, position: QPointF) -> Axes | None:
+        return next((p for p in self.plots if p.vb.sceneBoundingRect().contains(position)), None)
+
+    def point_at(self, position: QPointF | None) -> None:
+        assert self.hairs
+        self._pointer = position
+        if position is not None and (plot := self.plot_at(position)):
+            place = plot.vb.mapSceneToView(position)
+            box = self.mapFromScene(plot.vb.sceneBoundingRect()).boundingRect()
+            self.hairs.show(box, self.mapFromScene(position), plot.read(place.x(), place.y()))
+        else:
+            self.hairs.hide()
+
+    def read_again(self) -> None:
+        """For when the data change under a cursor that stands still."""
+        if self._pointer is not None:
+            self.point_at(self._pointer)
+
+    def leaveEvent(self, event: QEvent | None) -> None:
+        super().leaveEvent(event)
+        if self.hairs:
+            self.point_at(None)
+
+    def double_clicked(self, plot: Axes, position: QPointF) -> None:
+        plot.vb.let_go()
+
+    def _on_click(self, event: Any) -> None:
+        if event.double() and (plot := self.plot_at(event.scenePos())):
+            self.double_clicked(plot, event.scenePos())
 
 
 def _points(change: float) -> str:

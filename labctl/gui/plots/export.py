@@ -1,20 +1,21 @@
-"""Saving a figure as a picture, and a plot's data as CSV."""
+"""Saving a figure or one of its plots as a picture, and a plot's data as CSV."""
 
 import csv
 import itertools
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import QBuffer, QRectF, QSize, Qt
-from PyQt6.QtGui import QColor, QImage, QPaintDevice, QPainter, QPen
+from PyQt6.QtCore import QBuffer, QIODevice, QMarginsF, QRectF, QSize, Qt
+from PyQt6.QtGui import QColor, QImage, QPageSize, QPaintDevice, QPainter, QPdfWriter, QPen
 from PyQt6.QtSvg import QSvgGenerator
 
 from labctl.errors import InputError
 from labctl.gui import style
-from labctl.gui.plots.base import Canvas, Table
+from labctl.gui.plots.base import Axes, Canvas, Table
 
 _PIXELS_PER_POINT = 2
 _LINE_HEIGHT = 20
@@ -24,9 +25,11 @@ _ROWS_AT_A_TIME = 200
 def save_table(table: Table, path: Path, comment: str = "") -> None:
     """Every number is written so that it reads back exactly. `comment` goes on a first line."""
     columns = [np.asarray(column) for column in table.values()]
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with path.open("w", encoding="utf-8", newline="", errors="replace") as file:
         if comment:
-            file.write(f"# {comment}\r\n")
+            # It holds the user's text, in which a spreadsheet must find no cell with a formula.
+            inert = re.sub(r"""([,;]["\s]*)(?=[=+@-])""", r"\1'", " ".join(comment.split()))
+            file.write(f"# {inert}\r\n")
         writer = csv.writer(file)
         writer.writerow(table)
         # In pieces: one call for all of P(x,t) would hold up every thread for seconds.
@@ -35,26 +38,60 @@ def save_table(table: Table, path: Path, comment: str = "") -> None:
             writer.writerows(itertools.zip_longest(*pieces, fillvalue=""))
 
 
-def save_picture(figure: Canvas, path: Path, captions: list[tuple[str, str]]) -> None:
-    """The figure as it is on screen, under one line for each (colour, plain text)."""
-    size = QSize(figure.width(), figure.height() + _LINE_HEIGHT * len(captions))
-    buffer = QBuffer()
-    if path.suffix.lower() == ".svg":
-        drawing = QSvgGenerator()
-        drawing.setOutputDevice(buffer)
-        drawing.setResolution(figure.logicalDpiX())
-        drawing.setSize(size)
-        drawing.setViewBox(QRectF(0, 0, size.width(), size.height()))
-        _paint(figure, drawing, size, captions)
-    elif path.suffix.lower() == ".png":
-        image = QImage(size * _PIXELS_PER_POINT, QImage.Format.Format_RGB32)
-        image.setDevicePixelRatio(_PIXELS_PER_POINT)
-        with _pens_widened(figure, _PIXELS_PER_POINT):
-            _paint(figure, image, size, captions)
-        image.save(buffer, "PNG")
-    else:
-        raise InputError(f"a picture is saved as .png or .svg, and {path.name} is neither")
+def save_picture(figure: Canvas, path: Path, plot: Axes | None = None) -> None:
+    """The figure, or one of its plots, as it is on screen, under the figure's captions."""
+    if (kind := path.suffix.lower()) not in (".png", ".svg", ".pdf"):
+        raise InputError(f"a picture is saved as .png, .svg or .pdf, and {path.name} is none")
+    buffer, dots_per_inch = QBuffer(), figure.logicalDpiX()
+    buffer.open(QIODevice.OpenModeFlag.WriteOnly)
+    with _singled_out(figure, plot) as source:
+        size = QSize(
+            int(source.width()), int(source.height()) + _LINE_HEIGHT * len(figure.captions)
+        )
+        if kind == ".svg":
+            drawing = QSvgGenerator()
+            drawing.setOutputDevice(buffer)
+            drawing.setResolution(dots_per_inch)
+            drawing.setSize(size)
+            drawing.setViewBox(QRectF(0, 0, size.width(), size.height()))
+            _paint(figure, source, drawing, size)
+        elif kind == ".pdf":
+            page = QPdfWriter(buffer)
+            page.setResolution(dots_per_inch)
+            inches, exact = size.toSizeF() / dots_per_inch, QPageSize.SizeMatchPolicy.ExactMatch
+            page.setPageSize(QPageSize(inches, QPageSize.Unit.Inch, "", exact))
+            page.setPageMargins(QMarginsF())
+            _paint(figure, source, page, size)
+        else:
+            image = QImage(size * _PIXELS_PER_POINT, QImage.Format.Format_RGB32)
+            image.setDevicePixelRatio(_PIXELS_PER_POINT)
+            with _pens_widened(figure, _PIXELS_PER_POINT):
+                _paint(figure, source, image, size)
+            image.save(buffer, "PNG")
     path.write_bytes(buffer.data().data())
+
+
+@contextmanager
+def _singled_out(figure: Canvas, plot: Axes | None) -> Iterator[QRectF]:
+    """Gives the part of the scene to draw. A plot from a stack gets numbers on its axis."""
+    if plot is None:
+        yield figure.mapToScene(figure.rect()).boundingRect()
+        return
+    parts = [plot, plot.key] if plot.key else [plot]
+    others = [item for item in figure.ci.items if item not in parts]
+    labelled = plot.getAxis("bottom").style["showValues"]
+    plot.label_bottom(True)
+    figure.ci.layout.activate()
+    plot.layout.activate()
+    # Hiding them would give their room away.
+    for item in others:
+        item.setOpacity(0)
+    try:
+        yield plot.sceneBoundingRect().united(parts[-1].sceneBoundingRect()).adjusted(-4, 0, 12, 0)
+    finally:
+        plot.label_bottom(labelled)
+        for item in others:
+            item.setOpacity(1)
 
 
 @contextmanager
@@ -73,14 +110,12 @@ def _pens_widened(figure: Canvas, factor: float) -> Iterator[None]:
             curve.setPen(pen)
 
 
-def _paint(
-    figure: Canvas, device: QPaintDevice, size: QSize, captions: list[tuple[str, str]]
-) -> None:
+def _paint(figure: Canvas, source: QRectF, device: QPaintDevice, size: QSize) -> None:
     painter = QPainter(device)
     try:
         painter.fillRect(0, 0, size.width(), size.height(), QColor(style.PAPER))
         top = 0
-        for colour, text in captions:
+        for colour, text in figure.captions:
             font = figure.font()
             painter.setFont(font)
             excess = painter.fontMetrics().horizontalAdvance(text) / (size.width() - 16)
@@ -91,7 +126,6 @@ def _paint(
             painter.drawText(line, Qt.AlignmentFlag.AlignVCenter, text)
             top += _LINE_HEIGHT
         figure.scene().prepareForPaint()
-        source = figure.mapToScene(figure.rect()).boundingRect()
-        figure.scene().render(painter, QRectF(0, top, figure.width(), figure.height()), source)
+        figure.scene().render(painter, QRectF(0, top, source.width(), source.height()), source)
     finally:
         painter.end()

@@ -26,7 +26,6 @@ class Fits(Canvas):
         self.curves: dict[str, list[Any]] = {}
         self._cells = cells
         self._shape: list[object] = []
-        self.ci.layout.setHorizontalSpacing(14)
 
     def show_plots(self, plots: Sequence[data.Plot]) -> None:
         shape: list[object] = [(p.name, p.title, [s.label for s in p.series]) for p in plots]
@@ -37,11 +36,12 @@ class Fits(Canvas):
             drawn.table = partial(_table, plot)
             if plot.equal_axes:  # a short arc means little without the origin
                 reach = np.ceil(max(np.abs([s.x, s.y]).max(initial=1) for s in plot.series))
-                drawn.setRange(xRange=(-reach, reach), yRange=(-reach, reach))
+                drawn.vb.fit((-reach, reach), (-reach, reach))
             for curve, series in zip(self.curves[plot.name], plot.series, strict=True):
                 # A logarithmic axis has no place for the spectrum of a dead or clipped signal.
                 shown = series.y > 0 if plot.log_y else slice(None)
                 curve.setData(series.x[shown], series.y[shown])
+        self.read_again()
 
     def _lay_out(self, plots: Sequence[data.Plot]) -> None:
         self.ci.clear()
@@ -58,14 +58,11 @@ class Fits(Canvas):
             )
             drawn.setLogMode(plot.log_x, plot.log_y)
             drawn.setAspectLocked(plot.equal_axes)
-            drawn.showButtons()
             if plot.log_y:
-                drawn.getAxis("left").setWidth(62)
+                drawn.getAxis("left").setWidth(72)
             else:
                 drawn.setLimits(minYRange=_LEAST_SPAN)
             self.curves[plot.name] = _add_curves(drawn, plot.series)
-            self.ci.layout.setColumnPreferredWidth(column, 0)
-            self.ci.layout.setColumnStretchFactor(column, 1)
 
 
 def _add_curves(plot: Axes, every: Sequence[data.Series]) -> list[Any]:
@@ -87,6 +84,8 @@ def _add_curves(plot: Axes, every: Sequence[data.Series]) -> list[Any]:
             legend += [] if paired else [("━", colour, series.label)]
         curves.append(pg.PlotDataItem(**looks))
         plot.addItem(curves[-1])
+        if not plot.vb.state["aspectLocked"] and np.all(np.diff(series.x) > 0):
+            plot.readers.append(plot.reader_of(curves[-1], series.label))
     legend += [("━", style.MUTED, "fits")] if paired else []
     plot.set_legend(key(*legend) if len(legend) > 1 else "")
     return curves

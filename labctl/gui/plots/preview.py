@@ -24,10 +24,10 @@ class Preview(TimeFigure):
         self.controls_plot.set_legend(
             key(("━", style.GREEN, "threshold x0"), ("━", style.ORANGE, "well centre x1"))
         )
-        self.x0 = self.controls_plot.line(style.GREEN)
-        self.x1 = self.controls_plot.line(style.ORANGE)
+        self.x0 = self.controls_plot.line(style.GREEN, "x0")
+        self.x1 = self.controls_plot.line(style.ORANGE, "x1")
         self.damping_plot = self.stack("Feedback damping", "Gain (1/Q)", 3)
-        self.damping = self.damping_plot.line(style.BLUE)
+        self.damping = self.damping_plot.line(style.BLUE, "damping")
         self._cursors = [pg.InfiniteLine(pen=pen(style.INK, dashed=True)) for _ in self.plots]
         for plot, line in zip(self.plots, self._cursors, strict=True):
             plot.addItem(line, ignoreBounds=True)
@@ -35,23 +35,21 @@ class Preview(TimeFigure):
 
         self.potential_plot = self.add(Axes("Potential", "x (σ0)", "U (kT)"), 0, 1, rowspan=2)
         self.potential_plot.table = self._potential_table
-        self.potential_plot.setMouseEnabled(x=False, y=False)
-        self.potential = self.potential_plot.line(style.INK, 2, antialias=True)
+        self.potential = self.potential_plot.line(style.INK, "U", antialias=True)
+        self.potential.setPen(pen(style.INK, 2))
         self._threshold = pg.InfiniteLine(pen=pen(style.GREEN, dashed=True))
         self.potential_plot.addItem(self._threshold, ignoreBounds=True)
-        for column, stretch in enumerate((2, 1)):
-            self.ci.layout.setColumnStretchFactor(column, stretch)
-            self.ci.layout.setColumnPreferredWidth(column, 0)
-        self.ci.layout.setHorizontalSpacing(14)
+        self.ci.layout.setColumnStretchFactor(0, 2)
+        self.ci.layout.setRowStretchFactor(0, 5)
         self.scene().sigMouseMoved.connect(self._on_hover)
 
     def show_protocol(self, protocol: Protocol) -> None:
         self.set_protocol(protocol)
         self._wells = max(float(np.abs(protocol.x1).max()), abs(protocol.rest_x1))
         reach = max(self._wells, float(np.abs(protocol.x0).max()), 1)
-        self.controls_plot.setYRange(-reach, reach, padding=0.06)
+        self.controls_plot.vb.fit(y=(-reach, reach), padding=0.06)
         low, high = min(protocol.damping.min(), 0), max(protocol.damping.max(), 0)
-        self.damping_plot.setYRange(low, high if high > low else 0.1, padding=0.1)
+        self.damping_plot.vb.fit(y=(low, high if high > low else 0.1), padding=0.1)
         self.damping_plot.set_legend("" if high > low else "off")
         self.redraw()
 
@@ -77,15 +75,12 @@ class Preview(TimeFigure):
         self.potential.setData(x, energy)
         self._threshold.setValue(x0)
         height = max(self._wells**2, 4)
-        self.potential_plot.setRange(
-            xRange=(-reach, reach), yRange=(energy.min(), energy.min() + height), padding=0.02
-        )
+        self.potential_plot.vb.fit((-reach, reach), (energy.min(), energy.min() + height))
         self.potential_plot.set_legend(f"at t = {t_ms:.2f} ms")
 
     def _on_hover(self, position: QPointF) -> None:
-        for plot in (self.controls_plot, self.damping_plot):
-            if self.protocol and plot.vb.sceneBoundingRect().contains(position):
-                self.set_cursor(plot.vb.mapSceneToView(position).x())
+        if self.protocol and (plot := self.plot_at(position)) and plot.vb.timed:
+            self.set_cursor(plot.vb.mapSceneToView(position).x())
 
     def _controls_table(self) -> Table:
         if (protocol := self.protocol) is None:

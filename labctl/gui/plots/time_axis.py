@@ -4,7 +4,7 @@ import bisect
 from typing import Any
 
 import numpy as np
-from PyQt6.QtCore import QTimer, pyqtSignal
+from PyQt6.QtCore import QPointF, QTimer, pyqtSignal
 
 from labctl.gui.plots.base import Axes, Canvas
 from labctl.gui.plots.detail import line_in_view
@@ -31,18 +31,13 @@ class TimeFigure(Canvas):
         self._soon = QTimer(self)
         self._soon.setSingleShot(True)
         self._soon.timeout.connect(self._on_moved)
-        self.scene().sigMouseClicked.connect(self._on_click)
 
     def stack(self, title: str, y_label: str, stretch: int) -> Axes:
         if self._stack:
-            above = self._stack[-1].getAxis("bottom")
-            above.setStyle(showValues=False)
-            above.showLabel(False)
-            above.setHeight(5)
+            self._stack[-1].label_bottom(False)
         plot = self.add(Axes(title, "Time (ms)", y_label), len(self._stack))
         self.ci.layout.setRowStretchFactor(len(self._stack), stretch)
-        self.ci.layout.setRowPreferredHeight(len(self._stack), 0)
-        plot.setMouseEnabled(x=True, y=False)
+        plot.vb.timed = True
         plot.disableAutoRange()
         plot.vb.sigXRangeChanged.connect(self._follow)
         plot.vb.sigResized.connect(self._moved)
@@ -120,10 +115,8 @@ class TimeFigure(Canvas):
             self.redraw()
             self.zoomed.emit(self._zoomed_operation())
 
-    def _on_click(self, event: Any) -> None:
-        boxes = [plot.vb for plot in self._stack]
-        inside = any(box.sceneBoundingRect().contains(event.scenePos()) for box in boxes)
-        if event.double() and inside and self.protocol:
+    def double_clicked(self, plot: Axes, position: QPointF) -> None:
+        """Undoes a zoom of the height first, and then goes in and out of an operation."""
+        if not plot.vb.let_go() and plot in self._stack and self.protocol:
             whole = np.allclose(self.view[:2], self._span_ms(0))
-            t_ms = boxes[0].mapSceneToView(event.scenePos()).x()
-            self.zoom(self._operation_at(t_ms) if whole else 0)
+            self.zoom(self._operation_at(plot.vb.mapSceneToView(position).x()) if whole else 0)

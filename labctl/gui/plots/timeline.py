@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import QRectF
+from PyQt6.QtCore import QPointF, QRectF
 
 from labctl.gui import style
 from labctl.gui.engine.bulletin import Frame
 from labctl.gui.plots.base import Axes, Table, faint, key
 from labctl.gui.plots.detail import Bins, line_in_view
 from labctl.gui.plots.overlay import Overlay
+from labctl.gui.plots.scales import round_up
 from labctl.gui.plots.time_axis import TimeFigure
 from labctl.theory import Prediction
 from labctl.values.arrays import Floats
@@ -28,7 +29,6 @@ _COLD_TOP_DENSITY, _COLD_LEAST_KT = 1.2, 0.02
 _MARGIN_SIGMA0 = 4.0
 _CLOSE_UP = 15
 """Points to a pixel."""
-_ONE_TWO_FIVE = [m * 10.0**e for e in range(-1, 6) for m in (1, 2, 5)]
 
 
 class Timeline(TimeFigure):
@@ -38,7 +38,8 @@ class Timeline(TimeFigure):
         self.prediction: Prediction | None = None
         self.log_density, self.log_kinetic = False, True
         self._cold = False
-        self._overlays: list[tuple[Overlay, Any]] = []
+        self.overlays: Sequence[Overlay] = ()
+        self._density = np.zeros((0, 0), np.float32)
 
         self.density_plot = self.stack("P(x,t)", "x (σ0)", 10)
         self.density_plot.set_legend("with the well centres in white")
@@ -47,16 +48,17 @@ class Timeline(TimeFigure):
         self.image = pg.ImageItem(axisOrder="col-major")
         self.image.setLookupTable(colours.getLookupTable(nPts=256))
         self.density_plot.addItem(self.image)
-        self.density_plot.vb.setBackgroundColor(colours.map(0.0, "qcolor"))
+        self.density_plot.readers.append(self._read_density)
         self.wells = [self.density_plot.line(style.WELLS) for _ in range(2)]
-        self._scale = self._colour_scale(colours)
+        self._scale = self.density_plot.key = self._colour_scale(colours)
 
         plot = self.kinetic_plot = self.stack("⟨K⟩(t)", "⟨K⟩ (kT)", 10)
         plot.table = self._kinetic_table
         self.kinetic_errors = plot.line(faint(style.BLUE, 0.25), connect="pairs")
-        self.kinetic_all = plot.line(style.GREY)
-        self.model = plot.line(style.MODEL)
-        self.kinetic = plot.line(style.BLUE)
+        self.kinetic_all = plot.line(style.GREY, "all shots")
+        self.others = [plot.line(c, f"overlay {n}") for n, c in enumerate(style.OVERLAYS, 1)]
+        self.model = plot.line(style.MODEL, "RE model")
+        self.kinetic = plot.line(style.BLUE, "surviving shots")
         self.equipartition, self.barrier = plot.level("kT/2"), plot.level("barrier")
 
         plot = self.shot_plot = self.stack("Latest shot", "x (σ0)", 11)
@@ -64,9 +66,9 @@ class Timeline(TimeFigure):
         plot.set_legend(
             key(("━", style.BLUE, "x"), ("━", style.GREEN, "x0"), ("━", style.ORANGE, "±x1"))
         )
-        self.x0 = plot.line(style.GREEN)
-        self.x1 = [plot.line(style.ORANGE) for _ in range(2)]
-        self.trajectory = plot.line(style.BLUE)
+        self.x0 = plot.line(style.GREEN, "x0")
+        self.x1 = [plot.line(style.ORANGE, name) for name in ("x1", "")]
+        self.trajectory = plot.line(style.BLUE, "x")
 
     def _colour_scale(self, colours: Any) -> Axes:
         scale = Axes(" ", "", "P (1/σ0)")
@@ -81,7 +83,6 @@ class Timeline(TimeFigure):
         scale.addItem(strip)
         scale.setRange(xRange=(0, 1), yRange=(0, 1), padding=0)
         self.addItem(scale, 0, 1)
-        self.ci.layout.setHorizontalSpacing(8)
         return scale
 
     def show_frame(self, frame: Frame) -> None:
@@ -92,12 +93,9 @@ class Timeline(TimeFigure):
         self.redraw()
 
     def set_overlays(self, overlays: Sequence[Overlay]) -> None:
-        for _, curve in self._overlays:
-            self.kinetic_plot.removeItem(curve)
-        self._overlays = [
-            (overlay, self.kinetic_plot.line(colour))
-            for overlay, colour in zip(overlays, style.OVERLAYS, strict=False)
-        ]
+        self.overlays = overlays
+        for curve in self.others:
+            curve.setData([], [])
         self.make_room(max((overlay.t_ms[-1] for overlay in overlays), default=0.0))
         self.zoom(0)
         self.redraw()
@@ -117,12 +115,13 @@ class Timeline(TimeFigure):
         reach = self._draw_density(curves, bins)
         self._draw_kinetic(curves, bins)
         self._draw_shot(self.frame, bins, reach)
+        self.read_again()
 
     def _draw_density(self, curves: Curves, bins: Bins) -> float:
         """Returns how far out x must be shown."""
         assert self.protocol
         width = float(curves.x[1] - curves.x[0])
-        density = bins.mean(curves.counts).astype(np.float32)
+        density = self._density = bins.mean(curves.counts).astype(np.float32)
         density /= np.float32(max(curves.shots, 1) * width)
         # A lever that runs away must stay in the picture, but a stray shot need not.
         visited = np.abs(curves.x[density.mean(axis=0) > 1e-3])
@@ -144,7 +143,8 @@ class Timeline(TimeFigure):
         self.image.setRect(
             QRectF(left, bottom, len(density) * bins.size * step_ms, width * curves.x.size)
         )
-        self.density_plot.setYRange(-reach, reach, padding=0)
+        reach = min(reach, -bottom)
+        self.density_plot.vb.fit(y=(-reach, reach), padding=0)
 
         t_ms, x1 = self.control("x1")
         for curve, sign in zip(self.wells, (1, -1), strict=True):
@@ -172,7 +172,7 @@ class Timeline(TimeFigure):
             legend.append(("━", style.MODEL, "RE model"))
         self.kinetic_plot.set_legend(key(*legend))
         drawn = [every, surviving]
-        for overlay, curve in self._overlays:
+        for overlay, curve in zip(self.overlays, self.others, strict=False):
             own = Bins.in_view(overlay.t_ms, *self.view)
             drawn.append(own.mean(overlay.kinetic_kT))
             curve.setData(own.mean(overlay.t_ms), self._height(drawn[-1]))
@@ -184,19 +184,12 @@ class Timeline(TimeFigure):
         self.equipartition.setValue(float(self._height(0.5)))
         self.barrier.setValue(float(self._height(barrier_kT)))
         self.barrier.setVisible(barrier_kT > _LEAST_KT)
-        axis = self.kinetic_plot.getAxis("left")
+        self.kinetic_plot.getAxis("left").setLogMode(self.log_kinetic)
         if self.log_kinetic:
-            highest_kT = max(highest_kT, barrier_kT) * 1.1
-        # In steps, so that the axis stands still while the mean settles.
-        top = next((mark for mark in _ONE_TWO_FIVE if mark >= highest_kT), _ONE_TWO_FIVE[-1])
-        if self.log_kinetic:
-            least = _COLD_LEAST_KT if self._cold else _LEAST_KT
-            marks = _ONE_TWO_FIVE if top / least <= 250 else _ONE_TWO_FIVE[::3]
-            axis.setTicks([[(math.log10(mark), f"{mark:g}") for mark in marks]])
-            self.kinetic_plot.setYRange(math.log10(least), math.log10(top), padding=0.03)
+            least, top = _COLD_LEAST_KT if self._cold else _LEAST_KT, max(highest_kT, barrier_kT)
+            self.kinetic_plot.vb.fit(y=(math.log10(least), math.log10(round_up(1.1 * top))))
         else:
-            axis.setTicks(None)
-            self.kinetic_plot.setYRange(0, top, padding=0.03)
+            self.kinetic_plot.vb.fit(y=(0, round_up(highest_kT)))
 
     def _height(self, kinetic_kT: Floats | float) -> Floats:
         """On the logarithmic axis, what is too small to show falls off the bottom."""
@@ -214,7 +207,13 @@ class Timeline(TimeFigure):
         t_ms, x1 = self.control("x1")
         for curve, sign in zip(self.x1, (1, -1), strict=True):
             curve.setData(t_ms, sign * x1)
-        self.shot_plot.setYRange(-reach, reach, padding=0)
+        self.shot_plot.vb.fit(y=(-reach, reach), padding=0)
+
+    def _read_density(self, t_ms: float, x: float) -> str:
+        pixel = self.image.mapFromView(QPointF(t_ms, x))
+        column, row = math.floor(pixel.x()), math.floor(pixel.y())
+        inside = 0 <= column < self._density.shape[0] and 0 <= row < self._density.shape[1]
+        return f"P: {self._density[column, row]:.3g} /σ0" if inside else ""
 
     def _density_table(self) -> Table:
         if self.frame is None:
@@ -236,6 +235,9 @@ class Timeline(TimeFigure):
         }
         if model := self.prediction:
             table["K in the RE model (kT)"] = np.interp(curves.t_ms, model.t_ms, model.kinetic_kT)
+        for number, overlay in enumerate(self.overlays, 1):
+            table[f"t of overlay {number} (ms)"] = overlay.t_ms
+            table[f"K of surviving shots of overlay {number} (kT)"] = overlay.kinetic_kT
         return table
 
     def _shot_table(self) -> Table:

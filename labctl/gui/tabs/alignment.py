@@ -2,6 +2,7 @@
 
 from PyQt6.QtWidgets import QStackedLayout, QWidget
 
+from labctl.gui import style
 from labctl.gui.engine.bulletin import Look
 from labctl.gui.engine.worker import Activity
 from labctl.gui.plots.fits import Fits
@@ -38,12 +39,10 @@ class AlignmentTab(QWidget):
         if look is not self._look and self.isVisible():
             self._look = look
             self._pages.setCurrentIndex(1)
-            self.figure.origin = "simulated rig" if look.simulated else "real rig"
+            self.figure.captions = [(style.INK, "simulated rig" if look.simulated else "real rig")]
             self.figure.show_plots(look.plots)
         if not self._aligning:
-            self.verdict.say(
-                f"Not live: this is the last view of the {self.figure.origin}.", "muted"
-            )
+            self.verdict.say("Not live: this is the last view of the rig.", "muted")
         elif look.clipping:
             self.verdict.say("I or Q is clipping: reduce the light.", "fault")
         elif look.contrast is None:

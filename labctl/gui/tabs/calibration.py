@@ -5,7 +5,7 @@ from pathlib import Path
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QGridLayout, QStackedLayout, QWidget
 
-from labctl.gui import dialogs
+from labctl.gui import dialogs, style
 from labctl.gui.engine.jobs import KnownCalibration, adopt_calibration
 from labctl.gui.plots.fits import Fits
 from labctl.gui.session import Session
@@ -106,7 +106,7 @@ class CalibrationTab(QWidget):
         self._layout.replaceWidget(earlier, self.constants)
         earlier.deleteLater()
         self._placeholder.say("Only a calibration that was measured here has fits to show.")
-        self.figure.origin = _describe(known)
+        self.figure.captions = [(style.INK, f"Calibration: {_describe(known)}")]
         self._pages.setCurrentIndex(known.measurement is not None)
         self.figure.show_plots(known.measurement.plots if known.measurement else ())
 

@@ -10,7 +10,7 @@ from labctl.gui import style
 from labctl.gui.engine.bulletin import Frame
 from labctl.gui.engine.worker import Activity
 from labctl.gui.plots.operations import Operations
-from labctl.gui.plots.overlay import Overlay, describe_run, provenance
+from labctl.gui.plots.overlay import Overlay, describe_run
 from labctl.gui.plots.timeline import Timeline
 from labctl.gui.session import Session
 from labctl.gui.tabs.zoom import Zoom
@@ -90,7 +90,7 @@ class ResultsTab(QWidget):
         for name, key in _ENERGIES.items():
             text = format_estimate(getattr(results, key), getattr(results, f"{key}_se"))
             self.figures[name].say(_with_unit(text, "kT"))
-        self.timeline.origin = self.operations.origin = provenance(results)
+        self._caption(results)
         self.timeline.show_frame(frame)
         self.operations.results = results
         self.operations.redraw()
@@ -121,8 +121,17 @@ class ResultsTab(QWidget):
         for index, line in enumerate(self._legend):
             line.setVisible(index < len(overlays))
             line.say(f"━●  {overlays[index].label}" if index < len(overlays) else "")
+        if self.frame:
+            self._caption(self.frame.results)
         self.timeline.set_overlays(overlays)
         self.operations.set_overlays(overlays)
+
+    def _caption(self, results: Results) -> None:
+        captions = [(style.INK, f"{describe_run(results)}, in {results.directory}")]
+        for number, overlay in enumerate(self.overlays, 1):
+            text = f"overlay {number}: {overlay.label}, in {overlay.directory}"
+            captions.append((style.OVERLAYS[number - 1], text))
+        self.timeline.captions = self.operations.captions = captions
 
     def _predict(self, results: Results) -> None:
         protocol, lever = results.protocol, results.calibration

@@ -62,7 +62,7 @@ def test_a_signal_in_mid_run_with_a_dead_source(launch, caplog):
     operator = launch()
     operator.start_long_run()
     operator.window.close()
-    operator.answer(operator.dialog(QMessageBox), "Go on")
+    operator.answer(operator.dialog(QMessageBox), "Keep working")
     operator.bench.bias.dead = True
     signal.raise_signal(signal.SIGTERM)
     operator.until(lambda: operator.session.worker.finished)

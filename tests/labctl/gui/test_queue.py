@@ -53,11 +53,11 @@ def test_a_scan_is_run_saved_for_the_cli_and_overlaid(launch, tmp_path, capsys):
     tab.table.topLevelItem(0).setSelected(True)
     operator.press(tab.overlay)
     operator.settle()
-    ((_, _, work),) = window.results.operations._overlays
+    _, work = window.results.operations.others[0]
     assert_array_equal(work.dots.getData()[1], first.work_kT)
     assert "tau_ms=6" in window.results.overlays[0].label
     operator.menu("Clear overlays")
-    assert not window.results.operations._overlays
+    assert not work.dots.getData()[1].size
 
     tab.open(tmp_path / "scan.toml")
     operator.settle()
@@ -105,7 +105,7 @@ def test_a_stored_run_is_shown_and_exported_exactly(launch, tmp_path):
         operator.settle()
         comment, *lines = (tmp_path / "data.csv").read_text(encoding="utf-8").splitlines()
         header, *rows = csv.reader(lines)
-        assert comment == "# 5 shots, simulated rig"
+        assert comment.endswith(f"5 shots, simulated rig, in {taken.directory}")
         assert all(name.endswith(")") for name in header)
         return dict(zip(header, np.array(rows, float).T, strict=True))
 
@@ -118,13 +118,13 @@ def test_a_stored_run_is_shown_and_exported_exactly(launch, tmp_path):
     assert_array_equal(np.array(density, np.float32).T, taken.curves.density)
 
     window.export.fill()
-    assert "Data: Success rate…" in [action.text() for action in window.export.actions()]
+    assert "Success rate…" in [action.text() for action in window.export.tables.actions()]
     for name in ("plot.png", "plot.svg"):
-        window.export.save_picture(tab.timeline, tmp_path / name)
+        window.export.save_picture(tab.timeline, None, tmp_path / name)
     assert QImage(str(tmp_path / "plot.png")).width() == 2 * tab.timeline.width()
     assert "simulated rig" in (tmp_path / "plot.svg").read_text(encoding="utf-8")
 
-    window.export.save_picture(tab.timeline, tmp_path / "nowhere" / "plot.png")
+    window.export.save_picture(tab.timeline, None, tmp_path / "nowhere" / "plot.png")
     operator.settle()
     assert "Cannot export" in operator.banner
     window.open_run(tmp_path)

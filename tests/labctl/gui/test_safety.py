@@ -77,7 +77,7 @@ def test_closing_in_mid_run_asks_and_then_stops_safely(launch):
     window = operator.window
     operator.start_long_run()
     window.close()
-    operator.answer(operator.dialog(QMessageBox), "Go on")
+    operator.answer(operator.dialog(QMessageBox), "Keep working")
     shots = operator.results.shots
     operator.until(lambda: operator.results.shots > shots)
 
