@@ -63,19 +63,20 @@ class Ledger:
     def commit(self, shot: Shot, rig_time_s: float) -> Trajectory:
         figures, trajectory = self._analyser.analyse(shot.signals, shot.drift)
         records = {"raw": {"raw": shot.record}, "decimated": {"decimated": shot.steps}}
-        self.writer.append(
-            {
-                **records.get(self.header.keep, {}),
-                **schema.figures_row(figures),
-                **asdict(shot.drift),
-                "time_s": time.time(),
-                "rig_time_s": rig_time_s,
-                "pressure_mbar": shot.readings.pressure_mbar,
-                "bias_v": shot.readings.bias_v,
-                "initial_bit": shot.bit,
-                "session": self.writer.session,
-            }
-        )
+        row = {
+            **records.get(self.header.keep, {}),
+            **schema.figures_row(figures),
+            **asdict(shot.drift),
+            "time_s": time.time(),
+            "rig_time_s": rig_time_s,
+            "pressure_mbar": shot.readings.pressure_mbar,
+            "bias_v": shot.readings.bias_v,
+            "light": shot.readings.light,
+            "initial_bit": shot.bit,
+            "session": self.writer.session,
+        }
+        # A resumed run keeps the columns that it began with, which may be fewer.
+        self.writer.append({column.name: row[column.name] for column in self.writer.columns})
         self._totals.add(figures, rig_time_s)
         self._totals.curves.add(trajectory)
         if time.monotonic() - self._saved_at_s > CHECKPOINT_S:

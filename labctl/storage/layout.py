@@ -17,7 +17,7 @@ from labctl.errors import InputError
 T = TypeVar("T")
 
 FORMAT = "labctl-run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 ENTRY = "run.h5"
 EVENTS = "events.jsonl"

@@ -30,6 +30,7 @@ _SHOT_FACTS = {
     "rig_time_s": ("s", "Rig time since the shot before, with any retakes and pauses"),
     "pressure_mbar": ("mbar", "After the shot; NaN with no gauge"),
     "bias_v": ("V", "After the shot"),
+    "light": ("1", "The fringe contrast furthest from the calibration's, as a share of it"),
     "zero_rad": ("rad", "Interferometer phase at x = 0, on which the threshold was centred"),
     "sigma0_nm": ("nm", "As tracked"),
     "Q": ("1", "As tracked"),

@@ -52,7 +52,7 @@ def test_a_finished_run_opens_in_plain_h5py_with_units_and_provenance(raw):
     with h5py.File(raw.directory / "run.h5") as file:
         datasets = []
         file.visititems(lambda _, item: datasets.append(item) if hasattr(item, "dtype") else None)
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert [d.name for d in datasets if d.dtype.kind in "biuf" and "units" not in d.attrs] == []
         assert file["shots/raw"].shape[:2] == (6, 3)
         np.testing.assert_allclose(file["shots/work_kT"][:].mean(axis=0), raw.work_kT)
