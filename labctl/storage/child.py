@@ -63,10 +63,11 @@ class Service:
         shots = self._shots if self._part_with_room is None else self._part_with_room
         entry.rebuild(self._directory, layout.StoreState(shots=shots))
 
-    def append(self, values: Sequence[bytes], next_capacity: int) -> int:
+    def append(self, shots: Sequence[Sequence[bytes]], next_capacity: int) -> int:
+        """Commit as many of the shots as fit in one part. Returns the run's new count."""
         if self._sync_error:
             raise self._sync_error
-        if self._part and self._part.full:
+        if self._part and not self._part.room:
             self._seal()
         if self._part is None:
             first, self._part_with_room = self._part_with_room, None
@@ -74,8 +75,9 @@ class Service:
                 first = self._shots
                 parts.create(self._directory, first, next_capacity, self._columns)
             self._part = parts.OpenPart(self._directory, first, self._columns)
-        self._part.append(values)
-        self._shots += 1
+        fitting = shots[: self._part.room]
+        self._part.append(*fitting)
+        self._shots += len(fitting)
         part, rows = self._synced
         if part is self._part:
             part.mark_synced(rows)

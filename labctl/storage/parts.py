@@ -64,7 +64,7 @@ def _allocate(group: h5py.Group, column: Column, capacity: int) -> None:
 
 
 class _Rows:
-    """Writes one row of a dataset, without the overhead of h5py's slicing."""
+    """Writes rows of a dataset, without the overhead of h5py's slicing."""
 
     def __init__(self, dataset: h5py.Dataset) -> None:
         self._id, self._type, self._space = (
@@ -72,14 +72,14 @@ class _Rows:
             dataset.id.get_type(),
             dataset.id.get_space(),
         )
-        self._count = (1, *dataset.shape[1:])
-        self._corner = (0,) * (dataset.ndim - 1)
-        self._memory = h5py.h5s.create_simple(self._count)
+        self._shape = dataset.shape[1:]
 
-    def write(self, row: int, value: bytes) -> None:
-        if value:
-            self._space.select_hyperslab((row, *self._corner), self._count)
-            self._id.write(self._memory, self._space, np.frombuffer(value, np.uint8), self._type)
+    def write(self, first: int, values: Sequence[bytes]) -> None:
+        if data := b"".join(values):
+            count = (len(values), *self._shape)
+            self._space.select_hyperslab((first, *(0 for _ in self._shape)), count)
+            memory = h5py.h5s.create_simple(count)
+            self._id.write(memory, self._space, np.frombuffer(data, np.uint8), self._type)
 
 
 class OpenPart:
@@ -103,22 +103,25 @@ class OpenPart:
         self.rows = int(self._file["committed"][0])
 
     @property
-    def full(self) -> bool:
-        return self.rows == self._capacity
+    def room(self) -> int:
+        return self._capacity - self.rows
 
-    def append(self, values: Sequence[bytes]) -> None:
-        shot = self._first_shot + self.rows
-        for rows, value in zip(self._values, values, strict=True):
-            rows.write(self.rows, value)
-        checksums = np.array([checksum(value, shot) for value in values], "<u4")
-        self._checksums.write(self.rows, checksums.tobytes())
+    def append(self, *shots: Sequence[bytes]) -> None:
+        """Commit shots that fit, all or none."""
+        for rows, values in zip(self._values, zip(*shots, strict=True), strict=True):
+            rows.write(self.rows, values)
+        checksums = [
+            np.array([checksum(value, shot) for value in values], "<u4").tobytes()
+            for shot, values in enumerate(shots, self._first_shot + self.rows)
+        ]
+        self._checksums.write(self.rows, checksums)
         self._file.flush()
-        self._committed.write(0, (self.rows + 1).to_bytes(8, "little"))
+        self._committed.write(0, [(self.rows + len(shots)).to_bytes(8, "little")])
         self._file.flush()
-        self.rows += 1
+        self.rows += len(shots)
 
     def mark_synced(self, rows: int) -> None:
-        self._synced.write(0, rows.to_bytes(8, "little"))
+        self._synced.write(0, [rows.to_bytes(8, "little")])
 
     def close(self) -> None:
         self._file.close()

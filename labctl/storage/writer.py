@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from labctl.errors import InputError, RunError
 from labctl.storage import entry, events, layout, parts, space
-from labctl.storage.columns import Column, Dataset, check_names, encode_row, row_bytes
+from labctl.storage.columns import Column, Dataset, check_names, encode_row
 from labctl.storage.process import WriterProcess, within
 from labctl.storage.reader import StoredRun
 
@@ -116,29 +116,23 @@ class RunWriter:
         self._adopt(manifest, columns)
         self._write_events()
 
-    def append(self, row: Mapping[str, ArrayLike]) -> None:
-        """Commit one shot. Once this returns, killing either process cannot lose it.
+    def append(self, *rows: Mapping[str, ArrayLike]) -> None:
+        """Commit shots, in order. Once this returns, killing either process cannot lose them.
 
-        If it raises RunError or is interrupted, the shot is there whole or not at all, and `shots`
-        says which.
+        If it raises RunError or is interrupted, each shot is there whole or not at all, and `shots`
+        says how many are.
         """
         self._check_open()
         if self._failure:
             raise RunError(self._failure)
-        values = encode_row(self.columns, row)
+        waiting = [encode_row(self.columns, row) for row in rows]
 
         def commit() -> None:
             with self._shot_turn:
-                free = space.free_bytes(self.directory)
-                if free < space.FLOOR_BYTES + row_bytes(self.columns):
-                    raise RunError(
-                        f"The disk is full: {space.format_bytes(free)} is left for "
-                        f"{self.directory}. Its {self._shots} shots are intact; "
-                        "free some space and resume the run."
-                    )
-                room = free - space.RESERVE_BYTES
-                capacity = parts.plan_capacity(self.columns, self._shots, self._requested, room)
-                self._shots = self._call("append", values, capacity)
+                while waiting:
+                    before = self._shots
+                    self._shots = self._call("append", waiting, self._next_capacity(len(waiting)))
+                    del waiting[: self._shots - before]
 
         try:
             self._attempt(f"store shot {self._shots}", commit)
@@ -198,6 +192,17 @@ class RunWriter:
     def _adopt(self, manifest: Mapping[str, Any], columns: tuple[Column, ...]) -> None:
         self.columns = columns
         self._requested = int(manifest.get("shots_requested") or 0)
+
+    def _next_capacity(self, coming: int) -> int:
+        """The size of the next part, should one be needed. Refuses shots that fill the disk."""
+        free = space.free_bytes(self.directory)
+        if free < space.FLOOR_BYTES + space.bytes_needed(self.columns, coming):
+            raise RunError(
+                f"The disk is full: {space.format_bytes(free)} is left for {self.directory}. "
+                f"Its {self._shots} shots are intact; free some space and resume the run."
+            )
+        room = free - space.RESERVE_BYTES
+        return parts.plan_capacity(self.columns, self._shots, self._requested, room)
 
     def _check_open(self) -> None:
         if self._closed or not self.columns:

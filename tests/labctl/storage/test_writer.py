@@ -76,6 +76,14 @@ def test_reopening_goes_on_where_the_run_stopped(finished):
     assert StoredRun(finished).results()[1]["shots"] == 13
 
 
+def test_shots_committed_together_may_span_parts(directory):
+    with sample.start(directory, 2) as writer:
+        writer.append(*map(sample.row, range(2, 14)))
+        assert writer.shots == 14
+    assert layout.part_starts(directory) == [0, 6, 12]
+    sample.assert_holds(directory, 14)
+
+
 def test_no_session_starts_while_an_earlier_writer_lives(finished):
     with FileLock(finished / layout.WRITER_LOCK), pytest.raises(RunError):
         RunWriter.reopen(finished, timeout_s=1.5)
