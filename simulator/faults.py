@@ -3,10 +3,13 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveInt
+
+from simulator.devices.clock import VirtualClock
 
 # These spoil one record, so they wait for a shot. All others can strike at any time.
 RECORD_FAULTS = (
@@ -104,8 +107,9 @@ class TransferError(Exception):
 class Injector:
     """Decides when faults strike. `effects` says what each does, but for the record faults.
 
-    `triggers` counts the board's triggers, `calls` the calls into vendor libraries, and `log`
-    holds (time_s, trigger, name) for the latest faults.
+    `triggers` counts the board's triggers, and each further shot of a burst as one more. `calls`
+    counts the calls into vendor libraries, and `log` holds (time_s, trigger, name) for the latest
+    faults.
     """
 
     def __init__(
@@ -113,14 +117,15 @@ class Injector:
         settings: Faults,
         seed: int,
         stream: int,
-        now: Callable[[], float],
+        clock: VirtualClock,
         effects: Mapping[str, Callable[[], object]],
     ) -> None:
         self.settings = settings
         self.triggers = 0
         self.calls = 0
         self.log: deque[tuple[float, int, str]] = deque(maxlen=10_000)
-        self._now = now
+        self._clock = clock
+        self._burst = (1, 0.0)
         self._effects = effects
         self._random = np.random.default_rng([_SEED_TAG, stream, seed])
         self._chances = np.array([getattr(settings, name) for name in NAMES])
@@ -178,15 +183,33 @@ class Injector:
         self._strike("early_trigger", self.triggers + 1)
         return True
 
+    @contextmanager
+    def burst(self, shots: int, period_s: float) -> Iterator[None]:
+        """A trigger within this block plays so many shots, and each has its own faults."""
+        self._burst = shots, period_s
+        try:
+            yield
+        finally:
+            self._burst = 1, 0.0
+
     def on_trigger(self) -> set[str]:
-        """Strike with what is due, and return the names."""
-        due = self._due_next() - {"early_trigger"}
-        self.triggers += 1
-        del self._due[self.triggers]
-        for name in sorted(due):
-            self._strike(name, self.triggers)
-        self._draw_for_next_shot()
-        return due
+        """Strike with what is due, each at its shot's start, and return the names."""
+        (shots, period_s), struck = self._burst, set()
+        for place in range(shots):
+            due = self._due_next()
+            self.triggers += 1
+            del self._due[self.triggers]
+            if place and "early_trigger" in due:  # by now the record is under way
+                due.add("extra_trigger")
+            due.discard("early_trigger")
+            for name in sorted(due):
+                if place:
+                    self._clock.after(place * period_s, partial(self._strike, name, self.triggers))
+                else:
+                    self._strike(name, self.triggers)
+            struck |= due
+            self._draw_for_next_shot()
+        return struck
 
     def _due_next(self) -> set[str]:
         due = self._due.setdefault(self.triggers + 1, set())
@@ -194,7 +217,7 @@ class Injector:
         return due
 
     def _strike(self, name: str, trigger: int) -> None:
-        self.log.append((self._now(), trigger, name))
+        self.log.append((self._clock.now(), trigger, name))
         if name not in RECORD_FAULTS:
             self._effects[name]()
 

@@ -56,7 +56,7 @@ class SimulatedRig:
             self.gauge = SimulatedGauge(self.world, self.clock)
             stack.callback(self.board.freeze)
 
-            self.faults = Injector(faults, seed, stream, self.clock.now, self._effects(faults))
+            self.faults = Injector(faults, seed, stream, self.clock, self._effects(faults))
             self.world.on_trigger = self._on_trigger
             self.daq.on_arm = self._on_arm
             if faults.wrong_firmware:

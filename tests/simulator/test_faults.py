@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from pydantic import ValidationError
@@ -11,7 +13,7 @@ from tests.drivers.bench import open_driver, prepare, shoot
 
 def struck(faults, shots, seed=0, stream=0):
     effects = {name: lambda: None for name in NAMES if name not in RECORD_FAULTS}
-    injector = Injector(faults, seed, stream, lambda: 0.0, effects)
+    injector = Injector(faults, seed, stream, SimpleNamespace(now=lambda: 0.0), effects)
     for _ in range(shots):
         injector.on_arm()
         injector.on_trigger()
