@@ -9,6 +9,7 @@ from drivers.base import DeviceKind, KindDriver, on_failure
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 from firmware import registers
+from firmware.burst import BurstTable
 from firmware.errors import TableError
 from firmware.loop import projection_registers
 from firmware.program import BoardProgram, one_well_threshold
@@ -51,12 +52,25 @@ class Board(KindDriver, ABC):
     def __init__(self, settings: BoardKind, clock: Clock) -> None:
         self.settings, self.converters, self._clock = settings, settings.converters, clock
         self._rest_x0 = 0
+        self._burst: BurstTable | None = None
 
     def load(self, program: BoardProgram, on_wait: Callable[[], object] = lambda: None) -> None:
         """Take a program, once the board is safe. `on_wait` may raise to abandon that."""
         self.write_all(program.registers | {"table_length": 0})
         self._rest_x0 = program.registers["rest_x0"]
-        self.upload(program.table, on_wait)
+        self._burst = program.burst
+        self.upload(program.burst.whole if program.burst else program.table, on_wait)
+        self.set_burst(1)
+
+    def set_burst(self, shots: int) -> None:
+        """Play this many shots at each `fire`: one or, if the program has bursts, an even number.
+
+        The board's counters take a burst for one shot.
+        """
+        if self._burst:
+            self.write_all(self._burst.registers(shots))
+        elif shots != 1:
+            raise ValueError("the board's program has no bursts")
 
     def centre(self, i_per_v: float, q_per_v: float, offset: float) -> None:
         """Take i_per_v I + q_per_v Q + offset as the position: the sine of the phase from x = 0."""

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from firmware.burst import BurstTable, Wait, burst_table
 from firmware.loop import LoopSettings, loop_registers, potential_registers
 from firmware.registers import DURATION_FRACTION, FULL_SCALE, START_FRACTION
 from firmware.scales import Converters, Scales, sine_curve
@@ -19,6 +20,8 @@ class BoardProgram:
 
     registers: dict[str, int]
     table: Table
+    """Of one shot."""
+    burst: BurstTable | None = None
 
     @property
     def chatters(self) -> bool:
@@ -57,6 +60,33 @@ def shot_program(
     )
     registers |= {"prelude_samples": prelude_samples, "prelude_x0": registers["rest_x0"]}
     return BoardProgram(registers | table.registers, table)
+
+
+def with_bursts(
+    program: BoardProgram,
+    period_samples: int,
+    bits: tuple[int, int],
+    *,
+    in_prelude: bool,
+    hold_samples: int,
+) -> BoardProgram:
+    """The same shot, ready to be played again and again after one trigger, if the table allows.
+
+    `bits` are those of even and of odd shots. Each is set by a single well for `hold_samples`
+    before its prelude, or `in_prelude`. The rest of a period is spent in the resting potential.
+    """
+    rest_x0, prelude = program.registers["rest_x0"], program.registers["prelude_samples"]
+    resting = period_samples - program.table.samples - hold_samples - prelude
+
+    def before(bit: int) -> list[Wait]:
+        one_well = one_well_threshold(bit)
+        prelude_x0 = one_well if in_prelude else rest_x0
+        return [(resting, rest_x0), (hold_samples, one_well), (prelude, prelude_x0)]
+
+    even, odd = map(before, bits)
+    return replace(
+        program, burst=burst_table(program.table, program.registers["rest_x1"], even, odd)
+    )
 
 
 def pattern_table(pattern: Sequence[Level], duration_s: float, converters: Converters) -> Table:

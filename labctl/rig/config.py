@@ -98,6 +98,9 @@ class Run(Section):
     wait_ms: float | None = _setting(
         None, "ms", "Thermalisation before each shot; by default it follows from Q", ge=0
     )
+    burst_ms: float = _setting(
+        200.0, "ms", "Short shots share a record of up to this long; 0 is off", ge=0, le=2000
+    )
     track_drift: bool = _setting(True, "", "Follow the zero, sigma0 and Q between shots")
     max_retakes: int = _setting(10, "", "Give up when one shot is spoiled this often", ge=0)
 

@@ -1,12 +1,12 @@
 """A protocol made ready for one calibrated rig. Nothing here touches a device."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from firmware import damping
 from firmware.compiler import compile_table
 from firmware.loop import LoopSettings, lowpass_delay_s, output_limit_raw
-from firmware.program import BoardProgram, shot_program
+from firmware.program import BoardProgram, shot_program, with_bursts
 from firmware.scales import Scales, sine_curve
 from labctl.analysis.timeline import TAIL_PERIODS, RecordLayout
 from labctl.errors import InputError, translated_errors
@@ -33,6 +33,10 @@ class Program:
     """The bit is set by holding a single well on its side all through the prelude."""
     prepare_before_s: float
     """Or, under a low barrier, by holding it this long before the trigger."""
+    longest_burst: int = 1
+    """The most shots in one record: 1, or an even number."""
+    stride: float = 0.0
+    """DAQ samples from one shot of a burst to the next."""
 
     @property
     def shot_s(self) -> float:
@@ -41,6 +45,11 @@ class Program:
     def initial_bit(self, shot: int) -> int:
         """0 and 1 take turns, unless the protocol asks for one of them."""
         return shot % 2 if self.protocol.initial == "both" else int(self.protocol.initial)
+
+    def span(self, place: int) -> slice:
+        """The samples of a burst's record that belong to its shot `place`, counted from 0."""
+        start = round(place * self.stride)
+        return slice(start, start + self.layout.samples)
 
 
 def compile_program(
@@ -83,7 +92,29 @@ def compile_program(
             hysteresis=protocol.hysteresis + config.loop.hysteresis,
         )
     _check_reach(protocol, calibration, config)
-    return Program(protocol, calibration, board, layout, in_prelude, before_s)
+    single = Program(protocol, calibration, board, layout, in_prelude, before_s)
+    return _in_bursts(single, board_hz, config.run.burst_ms * 1e-3)
+
+
+def _in_bursts(single: Program, board_hz: float, longest_s: float) -> Program:
+    """Shots follow each other with no more between them than a shot alone has."""
+    shots, layout = 2 * int(longest_s / single.shot_s / 2), single.layout
+    if not shots or longest_s * layout.rate_hz > MAX_RECORD_SAMPLES:
+        return single
+    # Whole DAQ samples where the two rates allow it, so that all shots are sampled alike.
+    per_sample = board_hz / layout.rate_hz
+    period = round((layout.samples + round(single.prepare_before_s * layout.rate_hz)) * per_sample)
+    board = with_bursts(
+        single.board,
+        period,
+        (single.initial_bit(0), single.initial_bit(1)),
+        in_prelude=single.prepares_in_prelude,
+        hold_samples=period - round(layout.samples * per_sample),
+    )
+    stride = period / per_sample * (1 + single.calibration.clock_mismatch_ppm * 1e-6)
+    return (
+        replace(single, board=board, longest_burst=shots, stride=stride) if board.burst else single
+    )
 
 
 def loop_settings(config: RigConfig, calibration: Calibration) -> LoopSettings:
