@@ -1,4 +1,4 @@
-"""Table files: one operation given as rows of time, x0, x1 and optionally damping."""
+"""Table files: one operation, which may be repeated, as rows of time, x0, x1 and damping."""
 
 import re
 from dataclasses import dataclass
@@ -13,7 +13,15 @@ from protocols.cells import SECONDS, is_skipped, name_and_unit, split
 from protocols.errors import ProtocolError
 from protocols.keys import suggest
 from protocols.layout import find_layout
-from protocols.model import MAX_ROWS, Floats, Operation, Protocol, check_size, without_idle_rows
+from protocols.model import (
+    MAX_OPERATIONS,
+    MAX_ROWS,
+    Floats,
+    Operation,
+    Protocol,
+    check_size,
+    without_idle_rows,
+)
 from protocols.parameters import Declaration, parameter_field, parameter_model
 from protocols.recipe import Recipe
 from protocols.schema import Judge
@@ -45,6 +53,13 @@ _DECLARED = {
     ),
     "target": Declaration(
         default=0, integer=True, min=0, max=1, description="State in which the bit must end"
+    ),
+    "erasures": Declaration(
+        default=1,
+        integer=True,
+        min=1,
+        max=MAX_OPERATIONS,
+        description="Times the table is played in one shot: twice as it is, twice mirrored, ...",
     ),
     "hysteresis": Declaration(
         default=0, unit="σ0", description="How far past the threshold the well switches"
@@ -92,8 +107,16 @@ def read_table(path: Path) -> Recipe:
     time = by_role.get("t", np.arange(len(values), dtype=float))
     _check_times(sheet, time)
     damping = by_role.get("damping", np.zeros(len(values)))
-    table = _Table(path.stem, time, unit_s, np.c_[by_role["x0"], by_role["x1"], damping])
-    fields = {name: parameter_field(name, declared) for name, declared in _DECLARED.items()}
+    controls = np.c_[by_role["x0"], by_role["x1"], damping]
+    return table_recipe(path.stem, time, unit_s, controls, source)
+
+
+def table_recipe(
+    name: str, time: Floats, unit_s: float | None, controls: Floats, source: str = ""
+) -> Recipe:
+    """Rows of x0, x1 and damping, with the keys of a table file."""
+    table = _Table(name, time, unit_s, controls)
+    fields = {key: parameter_field(key, declared) for key, declared in _DECLARED.items()}
     return Recipe(
         name=table.name,
         description=table.description,
@@ -208,6 +231,25 @@ def _times_s(table: _Table, duration_ms: float | None) -> Floats:
     return table.time * table.unit_s
 
 
+def _repeated(rows: Floats, first: Operation, count: int) -> tuple[Floats, tuple[Operation, ...]]:
+    """Every second pair of repeats is mirrored in x, and so leads to the other state."""
+    check_size(rows=count * len(rows), duration_s=count * first.end_s)
+    mirrored = np.arange(count) // 2 % 2
+    starts_s = np.arange(count)[:, None] * first.end_s
+    repeats = np.tile(rows, (count, 1, 1))
+    repeats[..., 0] = np.round(starts_s + rows[:, 0], 12)
+    repeats[mirrored == 1, :, 1] = 0.0 - rows[:, 1]
+    # Each repeat ends exactly where the next begins, however the sums were rounded.
+    edges_s = np.append(repeats[:, 0, 0], repeats[-1, -1, 0])
+    repeats[:, rows[:, 0] == first.end_s, 0] = edges_s[1:, None]
+    judged_s = repeats[:, np.searchsorted(rows[:, 0], first.judge_from_s), 0]
+    targets = mirrored ^ int(first.target or 0)
+    columns = (
+        each.tolist() for each in (edges_s[:-1], edges_s[1:], targets, judged_s, edges_s[1:])
+    )
+    return repeats.reshape(-1, 4), tuple(map(Operation, *columns))
+
+
 def _build(table: _Table, parameters: dict[str, Any], f0_hz: float, Q: float) -> Protocol:
     # Whole picoseconds, so that a table gives the same protocol in any unit of time.
     t_s = np.round(_times_s(table, parameters["duration_ms"]), 12)
@@ -221,8 +263,10 @@ def _build(table: _Table, parameters: dict[str, Any], f0_hz: float, Q: float) ->
             [[hold_from_s, *rest], [end_s, *rest]],
         ]
     )
-    t_s, x0, x1, damping = without_idle_rows(rows).T
     judge_from_s = hold_from_s if parameters["judge"] == "throughout" else end_s
+    first = Operation(0.0, end_s, parameters["target"], judge_from_s, end_s)
+    rows, operations = _repeated(without_idle_rows(rows), first, parameters["erasures"])
+    t_s, x0, x1, damping = without_idle_rows(rows).T
     return Protocol(
         name=table.name,
         description=table.description,
@@ -231,7 +275,7 @@ def _build(table: _Table, parameters: dict[str, Any], f0_hz: float, Q: float) ->
         x0=x0,
         x1=x1,
         damping=damping,
-        operations=(Operation(0.0, end_s, parameters["target"], judge_from_s, end_s),),
+        operations=operations,
         rest_x0=0.0,
         rest_x1=parameters["X1"],
         hysteresis=parameters["hysteresis"],

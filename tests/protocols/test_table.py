@@ -37,6 +37,19 @@ def test_a_table_is_one_operation_between_resting_wells(build):
     assert build(CLEAN, judge="End").operations[0].judge_from_s == 0.0030005
 
 
+@pytest.mark.parametrize(("target", "hold_ms"), [(0, 1.5), (1, 0)])
+def test_a_table_is_repeated_and_mirrored(build, target, hold_ms):
+    one, six = (build(CLEAN, target=target, hold_ms=hold_ms, erasures=n) for n in (1, 6))
+    assert [each.target ^ target for each in six.operations] == [0, 0, 1, 1, 0, 0]
+    t_s = np.linspace(1e-6, one.duration_s - 1e-6, 50)
+    x0, x1, _ = one.at(t_s)
+    for number, each in enumerate(six.operations):
+        assert each.start_s == pytest.approx(number * one.duration_s)
+        assert each.end_s - each.judge_from_s == pytest.approx(hold_ms / 1e3)
+        sign = 1 if each.target == target else -1
+        assert np.allclose(six.at(each.start_s + t_s)[:2], [sign * x0, x1])
+
+
 def test_tables_without_a_unit_of_time_are_stretched(build):
     assert build("1 0 5\n2 0 0\n5 6 5", duration_ms=8, hold_ms=0).t_s.tolist()[:3] == [
         0,
