@@ -67,7 +67,7 @@ def ratio(amounts, weights):
 def erase(rng, shots, count, tau_ms, Q, delay_us, **options):
     """The share that survives, and the work and peak K of survivors from the sixth erasure on."""
     controls, signs = erasures(count, tau_ms, **options)
-    steps = controls[0].size // count
+    steps = (controls[0].size - 1) // count
     bins = np.linspace(0, steps, round(steps / 64) + 1).astype(int)
     survived, counted, work = np.zeros((3, shots))
     kinetic = np.zeros((shots, bins.size - 1))
