@@ -58,6 +58,23 @@ def step_at(time_s: float, step_s: float) -> int:
     return math.ceil(time_s / step_s - 0.5)
 
 
+def make_loop(step: float, Q: float, delay: float, hysteresis: float) -> tuple[Loop, int]:
+    """A loop with no protocol yet, and its delay's whole steps. `delay` is in steps."""
+    delay_steps = max(math.ceil(delay - 1e-9) - 1, 0)
+    pull = step / (1 + step / (2 * Q))  # the friction acts on the mean of the old and the new v
+    return Loop(
+        knots=np.empty((0, 4)),
+        half_step=np.float32(step / 2),
+        pull=np.float32(pull),
+        friction=np.float32(-pull / Q),
+        shake=np.float32(pull * math.sqrt(2 / (Q * step))),
+        look_ahead=np.float32((0.5 + delay_steps - delay) * step),
+        hysteresis=hysteresis,
+        bin_steps=1.0,
+        curve_steps=1,
+    ), delay_steps
+
+
 def make_plan(
     protocol: Protocol,
     *,
@@ -78,20 +95,10 @@ def make_plan(
     fold_bins = int(np.clip(round(longest_s / max(FOLD_BIN_S, step_s)), 1, MAX_FOLD_BINS))
     curve_steps = max(round(curve_step_s / step_s), math.ceil(steps / MAX_CURVE_POINTS))
 
-    delay = delay_s / step_s
-    delay_steps = max(math.ceil(delay - 1e-9) - 1, 0)
     step = 2 * math.pi * f0_hz * step_s
-    pull = step / (1 + step / (2 * Q))  # the friction acts on the mean of the old and the new v
-    loop = Loop(
-        knots=knots,
-        half_step=np.float32(step / 2),
-        pull=np.float32(pull),
-        friction=np.float32(-pull / Q),
-        shake=np.float32(pull * math.sqrt(2 / (Q * step))),
-        look_ahead=np.float32((0.5 + delay_steps - delay) * step),
-        hysteresis=protocol.hysteresis,
-        bin_steps=longest_s / step_s / fold_bins,
-        curve_steps=curve_steps,
+    loop, delay_steps = make_loop(step, Q, delay_s / step_s, protocol.hysteresis)
+    loop = loop._replace(
+        knots=knots, bin_steps=longest_s / step_s / fold_bins, curve_steps=curve_steps
     )
     return Plan(
         protocol,
@@ -104,7 +111,7 @@ def make_plan(
         fold_bins,
         math.ceil(steps / curve_steps),
         x_edges,
-        *_boltzmann(protocol),
+        *boltzmann(protocol.rest_x0, protocol.rest_x1, protocol.initial),
     )
 
 
@@ -129,15 +136,15 @@ def _spans(protocol: Protocol, step_s: float) -> tuple[tuple[int | None, Span], 
     return tuple(spans)
 
 
-def _boltzmann(protocol: Protocol) -> tuple[Floats, Floats]:
-    """x and its cumulative probability in the resting potential, within the initial state."""
+def boltzmann(x0: float, x1: float, initial: int | str) -> tuple[Floats, Floats]:
+    """x and its cumulative probability in a resting potential, within the initial state."""
     around = np.linspace(-9, 9, 18_001)
-    x = np.unique([around - protocol.rest_x1, around, around + protocol.rest_x1])
-    if protocol.initial != "both":
+    x = np.unique([around - x1, around, around + x1])
+    if initial != "both":
         # A rig prepares a well, and in a tilted potential the wells do not meet at 0.
-        divide = protocol.rest_x0 if abs(protocol.rest_x0) < protocol.rest_x1 else 0
-        x = x[x >= divide] if protocol.initial else x[x <= divide]
-    energy = potential((x[1:] + x[:-1]) / 2, protocol.rest_x0, protocol.rest_x1)
+        divide = x0 if abs(x0) < x1 else 0
+        x = x[x >= divide] if initial else x[x <= divide]
+    energy = potential((x[1:] + x[:-1]) / 2, x0, x1)
     cdf = np.cumsum(np.exp(energy.min() - energy) * np.diff(x))
     return x, np.append(0, cdf / cdf[-1])
 

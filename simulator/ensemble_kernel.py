@@ -27,11 +27,11 @@ CHUNK = 64
 NOISE_STEPS = 16  # of normals drawn at a time, to stay in the first-level cache
 
 # Rows of `Batch.lanes`. MARGIN is the least distance on the target's side while judged.
-X, V, LAST_SIDE, MARGIN, _DRIVE, _WORK, _PUSH, _V2, _NOISE = range(0, 9 * LANES, LANES)
-LANES_SIZE = _NOISE + NOISE_STEPS * LANES
+X, V, LAST_SIDE, MARGIN, _DRIVE, WORK, _PUSH, _V2, NOISE = range(0, 9 * LANES, LANES)
+LANES_SIZE = NOISE + NOISE_STEPS * LANES
 
 _f32, _u64 = np.float32, np.uint64
-_inlined = njit(forceinline=True, error_model="numpy")
+inlined = njit(forceinline=True, error_model="numpy")
 
 
 class Loop(NamedTuple):
@@ -86,7 +86,7 @@ class Record(NamedTuple):
     v: Singles
 
 
-@_inlined
+@inlined
 def _controls_at(knots: Floats, row: int, step: int) -> tuple[int, float, float, float]:
     """The row in force, searching on from `row`, and x0, x1 and damping in mid-step."""
     time = step + 0.5
@@ -101,13 +101,13 @@ def _controls_at(knots: Floats, row: int, step: int) -> tuple[int, float, float,
     )
 
 
-@_inlined
-def _larger(a: np.float32, b: np.float32) -> np.float32:
+@inlined
+def larger(a: np.float32, b: np.float32) -> np.float32:
     return a if a > b else b
 
 
-@_inlined
-def _move_controls(lanes: Singles, old_x0: float, old_x1: float, x0: float, x1: float) -> None:
+@inlined
+def move_controls(lanes: Singles, old_x0: float, old_x1: float, x0: float, x1: float) -> None:
     """Add the change of U = x^2/2 + x1^2/2 - x1 g at fixed x, where g = |x - x0| - |x0|.
 
     g is the larger of two lines, a form that keeps its precision however far away x0 is.
@@ -117,18 +117,20 @@ def _move_controls(lanes: Singles, old_x0: float, old_x1: float, x0: float, x1: 
     if x0 == old_x0:
         if x1 != old_x1:
             for i in range(LANES):
-                g = _larger(lanes[X + i] - right, left - lanes[X + i])
-                lanes[_WORK + i] += multiply_add(fall, g, shared)
+                g = larger(lanes[X + i] - right, left - lanes[X + i])
+                lanes[WORK + i] += multiply_add(fall, g, shared)
         return
     old_right, old_left = _f32(2 * max(old_x0, 0.0)), _f32(2 * min(old_x0, 0.0))
     for i in range(LANES):
-        g = _larger(lanes[X + i] - right, left - lanes[X + i])
-        old_g = _larger(lanes[X + i] - old_right, old_left - lanes[X + i])
-        lanes[_WORK + i] += multiply_add(fall, g, shared) + _f32(old_x1) * (old_g - g)
+        g = larger(lanes[X + i] - right, left - lanes[X + i])
+        old_g = larger(lanes[X + i] - old_right, old_left - lanes[X + i])
+        lanes[WORK + i] += multiply_add(fall, g, shared) + _f32(old_x1) * (old_g - g)
 
 
-@_inlined
-def _move(lanes: Singles, i: int, drive: np.float32, normals_at: int, loop: Loop) -> None:
+@inlined
+def _move(
+    lanes: Singles, i: int, drive: np.float32, normals_at: int, loop: Loop, heat: bool
+) -> None:
     """One step of x'' + x'/Q + x = drive + sqrt(2/Q) xi, for one trajectory."""
     v = lanes[V + i]
     x = multiply_add(loop.half_step, v, lanes[X + i])
@@ -136,23 +138,33 @@ def _move(lanes: Singles, i: int, drive: np.float32, normals_at: int, loop: Loop
     bath = multiply_add(loop.friction, v, loop.shake * lanes[_u64(normals_at + i)])
     new_v = v + multiply_add(loop.pull, drive - x, bath)
     lanes[X + i], lanes[V + i] = multiply_add(loop.half_step, new_v, x), new_v
-    lanes[_PUSH + i] = multiply_add(drive, v + new_v, lanes[_PUSH + i])
-    lanes[_V2 + i] = multiply_add(new_v, new_v, lanes[_V2 + i])
+    if heat:
+        lanes[_PUSH + i] = multiply_add(drive, v + new_v, lanes[_PUSH + i])
+        lanes[_V2 + i] = multiply_add(new_v, new_v, lanes[_V2 + i])
 
 
-@_inlined
-def _step(
-    lanes: Singles, history: Singles, step: int, loop: Loop, x0: float, x1: float, damping: float
+@inlined
+def take_step(
+    lanes: Singles,
+    history: Singles,
+    step: int,
+    noise_row: int,
+    loop: Loop,
+    controls: tuple[float, float, float],
+    heat: bool,
 ) -> None:
-    """Move every trajectory, with a drive set by x and v as they were one loop delay earlier."""
-    threshold, centre, drag = _f32(x0), _f32(x1), _f32(-damping)
-    normals_at = _NOISE + step % NOISE_STEPS * LANES
+    """Move every trajectory, with a drive set by x and v as they were one loop delay earlier.
+
+    `controls` are x0, x1 and damping. Without `heat`, the sums behind it and K are not kept.
+    """
+    threshold, centre, drag = _f32(controls[0]), _f32(controls[1]), _f32(-controls[2])
+    normals_at = NOISE + noise_row * LANES
     slots = history.size // (2 * LANES)
     if slots == 1 and loop.hysteresis == 0:
         for i in range(LANES):
             x, v = multiply_add(loop.look_ahead, lanes[V + i], lanes[X + i]), lanes[V + i]
             drive = multiply_add(drag, v, centre if x >= threshold else -centre)
-            _move(lanes, i, drive, normals_at, loop)
+            _move(lanes, i, drive, normals_at, loop, heat)
         return
 
     newest, oldest = step % slots * 2 * LANES, (step + 1) % slots * 2 * LANES
@@ -163,7 +175,7 @@ def _step(
         for i in range(LANES):
             x, v = history[_u64(oldest + i)], history[_u64(oldest + LANES + i)]
             drive = multiply_add(drag, v, centre if x >= threshold else -centre)
-            _move(lanes, i, drive, normals_at, loop)
+            _move(lanes, i, drive, normals_at, loop, heat)
         return
 
     # Within the band a late comparator keeps the side it came from, and an early one has left it.
@@ -175,25 +187,25 @@ def _step(
         lanes[LAST_SIDE + i] = side if clear else last_side
         lanes[_DRIVE + i] = multiply_add(drag, v, centre * (side if clear else in_band * last_side))
     for i in range(LANES):
-        _move(lanes, i, lanes[_DRIVE + i], normals_at, loop)
+        _move(lanes, i, lanes[_DRIVE + i], normals_at, loop, heat)
 
 
-@_inlined
-def _judge(lanes: Singles, side: int) -> None:
+@inlined
+def judge(lanes: Singles, side: int) -> None:
     for i in range(LANES):
-        lanes[MARGIN + i] = -_larger(-lanes[MARGIN + i], _f32(-side) * lanes[X + i])
+        lanes[MARGIN + i] = -larger(-lanes[MARGIN + i], _f32(-side) * lanes[X + i])
 
 
-@_inlined
+@inlined
 def _bank_sums(lanes: Singles, record: Record, bin_index: int, half_step: float) -> None:
     integrals, binned_v2 = record.integrals, record.binned_v2
     for i in range(LANES):
-        integrals[0, i] += lanes[_WORK + i]
+        integrals[0, i] += lanes[WORK + i]
         integrals[1, i] += lanes[_PUSH + i] * half_step
         integrals[2, i] += lanes[_V2 + i]
     for i in range(LANES):
         binned_v2[bin_index, i] += lanes[_V2 + i]
-    for i in range(_WORK, _NOISE):
+    for i in range(WORK, NOISE):
         lanes[i] = 0
 
 
@@ -202,7 +214,7 @@ def _bank_sums(lanes: Singles, record: Record, bin_index: int, half_step: float)
 def play_span(loop: Loop, batch: Batch, span: Span, record: Record) -> None:
     """Advance the batch through the span and fill `record`. Steps past its bins join the last."""
     lanes, history, knots = batch.lanes, batch.history, loop.knots
-    normals = lanes[_NOISE:]
+    normals = lanes[NOISE:]
     record.integrals[:], record.binned_v2[:], record.bin_steps[:] = 0, 0, 0
     lanes[MARGIN : MARGIN + LANES] = np.inf
     old_x0, old_x1 = batch.controls[0], batch.controls[1]
@@ -223,21 +235,21 @@ def play_span(loop: Loop, batch: Batch, span: Span, record: Record) -> None:
                     record.x[point, i], record.v[point, i] = lanes[X + i], lanes[V + i]
                 point, next_point = point + 1, next_point + loop.curve_steps
             if span.judge_from <= step <= span.judge_until:
-                _judge(lanes, span.side)
+                judge(lanes, span.side)
             if step % NOISE_STEPS == 0:
                 noise.fill_blocks(batch.noise, normals, NOISE_STEPS)
             row, x0, x1, damping = _controls_at(knots, row, step)
-            _move_controls(lanes, old_x0, old_x1, x0, x1)
-            _step(lanes, history, step, loop, x0, x1, damping)
+            move_controls(lanes, old_x0, old_x1, x0, x1)
+            take_step(lanes, history, step, step % NOISE_STEPS, loop, (x0, x1, damping), True)
             old_x0, old_x1 = x0, x1
         if end == span.end and span.owns_last_jump:
             row, x0, x1, damping = _controls_at(knots, row, end)
-            _move_controls(lanes, old_x0, old_x1, x0, x1)
+            move_controls(lanes, old_x0, old_x1, x0, x1)
             old_x0, old_x1 = x0, x1
         _bank_sums(lanes, record, bin_index, loop.half_step)
         record.bin_steps[bin_index] += end - start
         start = end
 
     if span.judge_until == span.end:
-        _judge(lanes, span.side)
+        judge(lanes, span.side)
     batch.controls[0], batch.controls[1] = old_x0, old_x1
