@@ -14,7 +14,7 @@ import psutil
 
 from labctl.analysis.signals import decimate, to_signals, to_volts
 from labctl.rig.assembly import Rig
-from labctl.rig.interlocks import read_interlocks
+from labctl.rig.interlocks import Baseline, read_interlocks
 from labctl.rig.player import Player
 from labctl.sequencer.ledger import Ledger
 from labctl.sequencer.plan import Job, make_plan
@@ -71,7 +71,7 @@ def analysis(shots=300):
             started_s = time.perf_counter()
             for index in range(shots):
                 record = records[index % len(records)]
-                readings = read_interlocks(rig, lever, record)
+                readings = read_interlocks(rig, Baseline.of(lever), record)
                 steps = decimate(record, layout.samples_per_step)
                 signals = to_signals(to_volts(steps, scaling), lever, lever.zero_rad)
                 player.check_drive(signals.drive)

@@ -30,7 +30,7 @@ class ProgressBar(Listener):
                 self.note("state", "Stopping, and making the rig safe.")
         elif state in _STATE_LINES:
             self.note("state", f"{_STATE_LINES[state]}: {reason}.")
-        elif state is State.RUNNING and reason:
+        elif state in (State.PREPARING, State.RUNNING) and reason:
             self.note("state", f"Going on: {reason}.")
 
     def note(self, kind: str, message: str) -> None:

@@ -4,12 +4,12 @@ import functools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from labctl.controller import Controller
 from labctl.errors import InputError, RunError
 from labctl.importing.exchange import ImportOptions, analyse_files
 from labctl.paths import PathLike, user_path
 from labctl.rig.assembly import Rig
 from labctl.rig.config import load_rig
-from labctl.sequencer import Sequencer
 from labctl.sequencer.plan import DEFAULT_SHOTS, Job, Plan, make_plan
 from labctl.sequencer.resumption import plan_resumption
 from labctl.storage.replay import is_run, load_results, reanalyse
@@ -56,7 +56,7 @@ def run(
     job = Job(protocol, shots, values, path, seed, out, keep, calibration, realtime)
     plan = make_plan(job, opened.config if opened else None)
     with ProgressBar(progress) as bar:
-        return _taken(Sequencer(bar, rig=opened).run(plan))
+        return _taken(Controller(bar, rig=opened).run(plan))
 
 
 def check(
@@ -87,7 +87,7 @@ def resume(directory: PathLike, *, rig: PathLike | None = None, progress: bool =
     """Finish a run that was stopped, failed or was killed. `rig` is its rig file, if that moved."""
     resumption = plan_resumption(directory, rig)
     with ProgressBar(progress) as bar:
-        return _taken(Sequencer(bar).resume(resumption))
+        return _taken(Controller(bar).resume(resumption))
 
 
 def load(directory: PathLike) -> Results:

@@ -4,10 +4,10 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
-from drivers.base import on_failure
-from labctl.calibration.folder import check_folder, save_measurement
-from labctl.calibration.procedure import Measurement, calibrate_rig
-from labctl.errors import InputError
+from labctl.calibration.folder import check_folder
+from labctl.calibration.procedure import Measurement
+from labctl.controller import Controller
+from labctl.errors import InputError, RunError
 from labctl.paths import PathLike
 from labctl.rig.assembly import Rig
 from labctl.rig.config import load_rig
@@ -33,8 +33,8 @@ def calibrate(
     an earlier calibration whose ellipse takes the place of a sweep. An open rig keeps its bias up,
     unless the calibration fails.
     """
-    measurement, _ = measure(rig, seed, settings or {}, out, ellipse, progress)
-    for warning in measurement.warnings:
+    measurement = measure(rig, seed, settings or {}, out, ellipse, progress)
+    for warning in () if progress else measurement.warnings:  # the bar has shown them
         _log.warning(warning)
     return measurement.calibration
 
@@ -46,8 +46,8 @@ def measure(
     out: PathLike | None,
     ellipse: Calibration | PathLike | None,
     progress: bool,
-) -> tuple[Measurement, int | None]:
-    """Returns the seed of a simulated rig too. Bad input is refused before the bias goes up."""
+) -> Measurement:
+    """Bad input is refused before the bias goes up."""
     if isinstance(rig, Rig):
         if rig.closed:
             raise InputError("this rig has been closed")
@@ -58,14 +58,13 @@ def measure(
     if out is not None:
         check_folder(out)
 
-    opened = rig if isinstance(rig, Rig) else Rig(config, seed)
-    with on_failure(opened.make_safe) if opened is rig else opened, ProgressBar(progress) as bar:
-        bar.calibrating("Raising the bias", 0.0)
-        opened.set_bias(config.setup.bias_v)
-        measurement = calibrate_rig(opened, bar.calibrating, ellipse=earlier)
-        if out is not None:  # first, so that a fault in closing the rig does not lose it
-            save_measurement(measurement, out)
-    return measurement, opened.bench.seed
+    opened = rig if isinstance(rig, Rig) else None
+    with ProgressBar(progress) as bar:
+        controller = Controller(bar, rig=opened)
+        measurement = controller.calibrate(config, seed, earlier, out)
+    if measurement is None:
+        raise RunError("the calibration was stopped")
+    return measurement
 
 
 def _earlier_ellipse(source: Calibration | PathLike | None, simulated: bool) -> Ellipse | None:

@@ -25,7 +25,8 @@ from labctl.fitting.motion import (
     window,
 )
 from labctl.fitting.spectrum import Mode2
-from labctl.rig.assembly import OnWait, Rig
+from labctl.rig.assembly import Rig
+from labctl.rig.bench import OnWait
 from labctl.values.arrays import Floats
 from labctl.values.calibration import Calibration, Drift
 

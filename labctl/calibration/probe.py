@@ -3,19 +3,26 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
-from drivers import BiasSource, Board, Clock, Daq, DeviceError, Gauge, RetakeError
+from drivers import RetakeError
 from firmware.loop import LoopSettings, output_limit_raw
 from firmware.program import Level, pattern_table, shot_program
 from labctl.analysis.signals import decimate, to_volts
 from labctl.errors import RunError
 from labctl.fitting.motion import fast_length
-from labctl.rig.assembly import OnWait
-from labctl.rig.config import RigConfig
+from labctl.rig.bench import Devices, OnWait
 from labctl.rig.firing import TripError, fire_and_read
+from labctl.rig.interlocks import (
+    Baseline,
+    InterlockError,
+    judge_light,
+    ramp_bias,
+    read_bias,
+    read_interlocks,
+    read_pressure,
+)
 from labctl.values.arrays import Counts, Floats
 from labctl.values.calibration import Ellipse
 
@@ -27,17 +34,6 @@ _SLOW_CHECKS_FROM_S = 0.2
 _GLANCE_SAMPLES = 1000
 _INPUT_READS = 50
 _INPUT_TOLERANCE_V = 0.25
-
-
-class Devices(Protocol):
-    """An open `Rig`, or as much of one as the doctor could open."""
-
-    config: RigConfig
-    clock: Clock
-    daq: Daq
-    board: Board
-    bias: BiasSource | None
-    gauge: Gauge | None
 
 
 @dataclass(frozen=True)
@@ -93,6 +89,15 @@ class Probe:
             self.on_wait()
             self.rig.clock.sleep(duration_s / count)
 
+    def move_bias(self, volts: float) -> None:
+        """An interlock that trips on the way up gets some time to clear."""
+        for _ in range(self.attempts - 1):
+            try:
+                return ramp_bias(self.rig, volts, self._baseline, self.on_wait)
+            except InterlockError:
+                self._wait_for_bench()
+        ramp_bias(self.rig, volts, self._baseline, self.on_wait)
+
     def listen(self, duration_s: float, step_s: float) -> Record:
         """An undriven record."""
         return self._take(lambda n: self.rig.daq.record(n, self.on_wait), duration_s, step_s)
@@ -139,7 +144,7 @@ class Probe:
                 continue
             except TripError:
                 # To the board a change of light looks like an excursion. A true one is final.
-                if not (problem := self._glance()):
+                if not (problem := self._light_problem(daq.record(_GLANCE_SAMPLES))):
                     raise
                 self._wait_for_bench()
                 continue
@@ -147,7 +152,7 @@ class Probe:
             middle_s = clock.now() - raw.shape[1] / daq.rate_hz / 2
             record = Record(raw, volts, per_step / daq.rate_hz, middle_s)
             slow = duration_s >= _SLOW_CHECKS_FROM_S
-            problem = self._light_problem(raw, volts) or (self._bench_problem() if slow else "")
+            problem = self._light_problem(raw) or (self._instrument_problem() if slow else "")
             if not problem:
                 return record
             self._wait_for_bench()
@@ -157,7 +162,7 @@ class Probe:
         """A record that began before the trouble ended would pass the checks that follow it."""
         for _ in range(self.attempts):
             self.wait(_RECOVERY_S)
-            if not (problem := self._glance() or self._bench_problem()):
+            if not (problem := read_interlocks(self.rig, self._baseline).reason):
                 return
         raise RunError(problem)
 
@@ -165,6 +170,8 @@ class Probe:
         """One attempt at a record of the loaded pattern."""
         board, daq = self.rig.board, self.rig.daq
         excursion_nm = self.rig.config.limits.excursion_nm
+        if self._instrument_problem():  # the record before this one has vouched for the light
+            self._wait_for_bench()
         daq.configure(samples)
         try:
             board.enable()
@@ -173,39 +180,18 @@ class Probe:
             board.make_safe()
             daq.disarm()
 
-    def _glance(self) -> str:
-        raw = self.rig.daq.record(_GLANCE_SAMPLES)
-        return self._light_problem(raw, self.rig.daq.volts(raw))
+    def _light_problem(self, raw: Counts) -> str:
+        return judge_light(self.rig, self._baseline, raw)[1]
 
-    def _light_problem(self, raw: Counts, volts: Floats) -> str:
-        if self.rig.daq.clips(raw):
-            return (
-                "I or Q is clipping at the end of the DAQ's range: lower the light or the "
-                "detectors' gain, or raise daq.signal_range_v"
-            )
-        if self.ellipse is None:
-            return ""
-        radius = np.abs(self.ellipse.phasor(*volts[:2, ::16]))
-        worst = float(radius[np.argmax(np.abs(radius - 1))])
-        if abs(worst - 1) > self.rig.config.interlocks.light_change:
-            state = "there is no light, or too little" if worst < 1 else "there is too much light"
-            return f"{state}: the fringe contrast is {worst:.0%} of the ellipse's"
-        return ""
+    def _instrument_problem(self) -> str:
+        mbar, problem = read_pressure(self.rig, self._baseline)
+        if mbar > 0 and not problem:
+            self.pressures_mbar.append(mbar)
+        return problem or read_bias(self.rig, self._baseline)[1]
 
-    def _bench_problem(self) -> str:
-        if self.rig.bias and self.rig.bias.in_compliance():
-            return "the bias source is in compliance: look for a leak or a short"
-        try:
-            mbar = self.rig.gauge.read().mbar if self.rig.gauge else math.nan
-        except DeviceError:
-            mbar = math.nan
-        if not mbar > 0:  # a calibration holds without a pressure
-            return ""
-        first = self.pressures_mbar[0] if self.pressures_mbar else mbar
-        if abs(math.log(mbar / first)) > math.log(self.rig.config.interlocks.pressure_factor):
-            return f"the pressure went from {first:.3g} to {mbar:.3g} mbar: wait until it is steady"
-        self.pressures_mbar.append(mbar)
-        return ""
+    @property
+    def _baseline(self) -> Baseline:
+        return Baseline(self.pressures_mbar[0] if self.pressures_mbar else None, self.ellipse)
 
 
 def square_wave(period: int, level_raw: int) -> list[Level]:

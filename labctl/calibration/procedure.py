@@ -18,7 +18,8 @@ from labctl.errors import RunError, translated_errors
 from labctl.fitting import well
 from labctl.fitting.ellipse import ellipse_plot
 from labctl.fitting.motion import Lever, window
-from labctl.rig.assembly import OnWait, Rig
+from labctl.rig.assembly import Rig
+from labctl.rig.bench import OnWait
 from labctl.values.calibration import Calibration, Ellipse
 from labctl.values.plots import Plot
 

@@ -34,23 +34,14 @@ _log = logging.getLogger(__name__)
 
 def sweep_source(probe: Probe) -> tuple[EllipseFit, Floats]:
     """Lower the bias until the ellipse is covered, and bring it back. Returns the points too."""
-    rig, bias = probe.rig, probe.rig.bias
-    assert bias is not None
-    working_v = rig.config.setup.bias_v
+    working_v = probe.rig.config.setup.bias_v
     share, step = 1.0, _FIRST_STEP
     looks = [_look(probe, _LOOK_S)]
-    try:
-        while share > 0 and not _covered(probe, looks, ENOUGH_RAD):
-            share, step = max(share - step, 0.0), step * _STEP_GROWTH
-            bias.ramp_to(share * working_v, lambda level_v: probe.on_wait())
-            looks.append(_look(probe, _LOOK_S))
-        limited = bias.in_compliance()
-    except RunError:
-        bias.ramp_to(working_v)
-        raise
-    bias.ramp_to(working_v, lambda level_v: probe.on_wait())
-    if limited:
-        raise RunError("the bias source is in compliance: look for a leak or a short")
+    while share > 0 and not _covered(probe, looks, ENOUGH_RAD):
+        share, step = max(share - step, 0.0), step * _STEP_GROWTH
+        probe.move_bias(share * working_v)
+        looks.append(_look(probe, _LOOK_S))
+    probe.move_bias(working_v)
     fit = _covered(probe, looks, LEAST_RAD)
     if fit is None:
         raise _refusal(probe, looks, f"the bias went from {working_v:g} V to 0")

@@ -8,6 +8,7 @@ from labctl.api.calibrating import measure
 from labctl.calibration.procedure import Measurement
 from labctl.cli import options
 from labctl.paths import new_directory, user_path
+from labctl.rig.bench import drawn_seed
 from labctl.values.constants import figures, flattened
 from labctl.wording import format_duration, format_estimate
 
@@ -32,9 +33,8 @@ def main(args: argparse.Namespace) -> int:
     settings = options.parse_settings(args.set)
     if args.rig is None:
         print("No --rig was given, so the rig is simulated.", file=sys.stderr)
-    found, seed = measure(args.rig, args.seed, settings, directory, args.ellipse, progress=True)
-    for warning in found.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+    seed = drawn_seed(args.seed)
+    found = measure(args.rig, seed, settings, directory, args.ellipse, progress=True)
     if args.json:
         options.print_json(
             flattened(found.calibration)
@@ -44,7 +44,7 @@ def main(args: argparse.Namespace) -> int:
                 "barrier_set_kT": found.barrier_expected_kT,
                 "rig_time_s": found.rig_time_s,
                 "warnings": list(found.warnings),
-                "seed": seed,
+                "seed": seed if found.calibration.simulated else None,
                 "directory": str(directory),
             }
         )

@@ -9,7 +9,7 @@ from labctl.reporting.page import check_folder, write_page
 from labctl.reporting.style import styled
 from labctl.reproduction import comparison, measurements
 from labctl.reproduction.document import QUICK_NOTICE, make_page
-from labctl.rig.assembly import checked_seed
+from labctl.rig.bench import checked_seed
 from labctl.sweeping.executors import worker_count
 from labctl.terminal import ProgressBar
 

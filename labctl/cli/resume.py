@@ -15,4 +15,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     resumption = plan_resumption(args.directory, args.rig)
-    return take(lambda sequencer: sequencer.resume(resumption), args.json)
+    return take(lambda controller: controller.resume(resumption), args.json)

@@ -7,7 +7,7 @@ from typing import get_args
 
 from labctl.cli import FAILED, options
 from labctl.cli.summary import show_results
-from labctl.sequencer import Sequencer
+from labctl.controller import Controller
 from labctl.sequencer.plan import DEFAULT_SHOTS, Job, make_plan
 from labctl.storage.schema import Keep
 from labctl.terminal import ProgressBar
@@ -55,16 +55,16 @@ def main(args: argparse.Namespace) -> int:
     plan = make_plan(job_from(args))
     if args.rig is None:
         print("No --rig was given, so the rig is simulated.", file=sys.stderr)
-    return take(lambda sequencer: sequencer.run(plan), args.json)
+    return take(lambda controller: controller.run(plan), args.json)
 
 
-def take(start: Callable[[Sequencer], object], as_json: bool) -> int:
+def take(start: Callable[[Controller], object], as_json: bool) -> int:
     """Show what was committed however the run ends."""
     with ProgressBar() as bar:
-        sequencer = Sequencer(bar)
+        controller = Controller(bar)
         try:
-            start(sequencer)
+            start(controller)
         finally:
-            if sequencer.results:
-                show_results(sequencer.results, as_json)
-    return 0 if sequencer.results and sequencer.results.complete else FAILED
+            if controller.results:
+                show_results(controller.results, as_json)
+    return 0 if controller.results and controller.results.complete else FAILED

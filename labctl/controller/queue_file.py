@@ -3,7 +3,7 @@
 import itertools
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,9 +12,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 import protocols
 from labctl.errors import InputError, refuse_newer, translated_errors
-from labctl.paths import PathLike, user_path
+from labctl.paths import RUNS_FOLDER, PathLike, user_path
 from labctl.recipes import protocol_file
-from labctl.rig.config import RigConfig, preset_names
+from labctl.rig.config import preset_names
 from labctl.sequencer.plan import DEFAULT_SHOTS, Job, Plan, make_plan
 from labctl.storage import check_target
 from labctl.storage.schema import Keep
@@ -86,12 +86,17 @@ def write_queue(jobs: Sequence[Job], path: PathLike) -> None:
     Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
-def check_queue(jobs: Sequence[Job], open_config: RigConfig | None = None) -> list[Plan]:
-    """Refuse now what would otherwise end the queue in the middle of the night."""
+def check_queue(
+    jobs: Sequence[Job], runs_folder: Path = RUNS_FOLDER, begun: Collection[int] = ()
+) -> list[Plan]:
+    """Refuse now what would otherwise end the queue in the middle of the night.
+
+    The runs whose numbers, from 1, are in `begun` need no plan.
+    """
     plans = []
     for number, job in enumerate(jobs, 1):
         try:
-            plans.append(make_plan(job, open_config))
+            plans += [] if number in begun else [make_plan(job, runs_folder=runs_folder)]
         except InputError as error:
             raise InputError(f"run {number} of the queue: {error}") from None
     folders = [Path(job.out).resolve() for job in jobs if job.out is not None]

@@ -11,7 +11,8 @@ from labctl.calibration.driven import Excitation, Survey, monitor_gain, survey
 from labctl.calibration.probe import Probe, Record, square_wave
 from labctl.calibration.sweep import sweep_source
 from labctl.errors import RunError
-from labctl.rig.assembly import Bench, Device
+from labctl.rig.bench import Bench, Device
+from labctl.rig.interlocks import Baseline, ramp_bias, read_bias, read_pressure
 from labctl.values.calibration import Ellipse
 
 Verdict = tuple[Literal["ok", "warning", "skipped"], str]
@@ -70,17 +71,11 @@ class Patient:
     def pressure(self) -> Verdict:
         if self.gauge is None:
             return "skipped", "no gauge"
-        reading, most_mbar = self.gauge.read(), self.config.interlocks.pressure_max_mbar
-        if not reading.good:
-            raise RunError(
-                f"the gauge reports: {reading.status}. Check its sensor, and gauge.channel"
-            )
-        if most_mbar and reading.mbar > most_mbar:
-            raise RunError(
-                f"{reading.mbar:.3g} mbar is above interlocks.pressure_max_mbar, {most_mbar:g}: "
-                "pump down"
-            )
-        return "ok", f"{reading.mbar:.3g} mbar"
+        mbar, problem = read_pressure(self, Baseline())
+        if problem:
+            advice = "pump down" if mbar > 0 else "check its sensor, and gauge.channel"
+            raise RunError(f"{problem}: {advice}")
+        return "ok", f"{mbar:.3g} mbar"
 
     def signal_range(self) -> Verdict:
         i_v, q_v = self._probe.listen(0.02, _STEP_S).volts[:2].mean(axis=1)
@@ -132,13 +127,10 @@ class Patient:
         setup = self.config.setup
         if self.bias is None:
             return "skipped", f"taken to be at {setup.bias_v:g} V"
-        self.bias.ramp_to(setup.bias_v)
+        ramp_bias(self, setup.bias_v, Baseline(), lambda: None)
         self._probe.wait(setup.settle_s)
-        if self.bias.in_compliance():
-            raise RunError(
-                f"the source is in compliance at {setup.bias_v:g} V: look for a leak or a short, "
-                "or raise bias.compliance_a"
-            )
+        if problem := read_bias(self, Baseline(bias_v=setup.bias_v))[1]:
+            raise RunError(problem)
         return "ok", f"holds {setup.bias_v:g} V"
 
     def signal_level(self) -> Verdict:

@@ -9,7 +9,7 @@ from drivers import DeviceError
 from labctl import signals
 from labctl.doctor.checks import Patient, Verdict
 from labctl.errors import RunError, translated_errors
-from labctl.rig.assembly import Bench
+from labctl.rig.bench import Bench
 from labctl.rig.config import RigConfig
 
 # Name, check, and the checks that it rests on.
@@ -21,10 +21,10 @@ CHECKS: tuple[tuple[str, Callable[[Patient], Verdict], tuple[str, ...]], ...] = 
     ("Pressure", Patient.pressure, ("Gauge",)),
     ("Signal range", Patient.signal_range, ("DAQ",)),
     ("Board's inputs", Patient.board_inputs, ("Board", "Signal range")),
-    ("Trigger", Patient.trigger, ("Board", "DAQ")),
+    ("Trigger", Patient.trigger, ("Board", "DAQ", "Bias source", "Pressure")),
     ("Drive monitor", Patient.monitor, ("Trigger", "Signal range")),
     ("Board's rate", Patient.board_rate, ("Drive monitor",)),
-    ("Bias", Patient.raise_bias, ("Board", "Bias source", "Signal range")),
+    ("Bias", Patient.raise_bias, ("Board", "Bias source", "Pressure", "Signal range")),
     ("Signal level", Patient.signal_level, ("Bias",)),
     ("Lever", Patient.lever, ("Signal level",)),
     ("Feedback sign", Patient.feedback_sign, ("Lever", "Board's rate", "Board's inputs")),

@@ -16,17 +16,17 @@ from PyQt6.QtWidgets import QApplication
 
 import protocols
 from labctl import signals
+from labctl.controller.reuse import adopt_calibration
 from labctl.errors import InputError, RunError, translated_errors
 from labctl.gui import style
 from labctl.gui.engine.choice import RigChoice, merged
-from labctl.gui.engine.jobs import adopt_calibration
 from labctl.gui.preferences import Preferences, read_preferences, write_preferences
 from labctl.gui.protocol_panel import DEFAULT_PROTOCOL
 from labctl.gui.session import Session
 from labctl.gui.window import Window
 from labctl.paths import RUNS_FOLDER
 from labctl.recipes import split_settings
-from labctl.rig.assembly import checked_seed
+from labctl.rig.bench import checked_seed
 from labctl.rig.config import preset_names
 from labctl.sequencer.plan import MAX_SHOTS
 from labctl.storage.replay import is_run

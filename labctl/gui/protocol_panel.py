@@ -13,7 +13,6 @@ from labctl.errors import InputError
 from labctl.gui import dialogs
 from labctl.gui.engine.bulletin import sentence
 from labctl.gui.engine.choice import digest, merged
-from labctl.gui.engine.jobs import plan_job
 from labctl.gui.forms import Form, NumberEdit, as_text
 from labctl.gui.session import Session
 from labctl.gui.widgets import STRETCH, Choice, Text, button, column, row, set_tip, set_tone
@@ -150,9 +149,8 @@ class ProtocolPanel(QWidget):
         self._typing.stop()
         if self.form:
             job, session = self._session.choice.place(self.job()), self._session
-            known, folder = session.bulletin.calibration, session.worker.runs_folder
             session.background.send(
-                "plan", lambda: plan_job(job, known, folder), self._accept, self._refuse
+                "plan", lambda: session.worker.controller.plan(job), self._accept, self._refuse
             )
 
     def _chosen(self, source: str) -> None:

@@ -3,10 +3,10 @@
 from functools import lru_cache
 from pathlib import Path
 
+from labctl.controller.reuse import KnownCalibration
 from labctl.errors import InputError
 from labctl.gui.background import Background
 from labctl.gui.engine.choice import FileChangedError, RigChoice
-from labctl.gui.engine.jobs import KnownCalibration
 from labctl.gui.engine.warm_up import CompilerWatch
 from labctl.gui.engine.worker import Activity, Worker
 

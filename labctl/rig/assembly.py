@@ -2,28 +2,18 @@
 
 import atexit
 import logging
-import os
-import re
-import secrets
-import tempfile
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
-from pathlib import Path
-from typing import Any, Self, TypeVar
+from contextlib import ExitStack, suppress
+from typing import Self
 
-from filelock import FileLock, Timeout
-from pydantic import BaseModel
-
-from drivers import BiasSource, Board, Clock, Daq, DeviceError, Gauge, WallClock
+from drivers import BiasSource, Board, Daq, DeviceError, Gauge
 from drivers.base import on_failure
-from drivers.host import staying_awake
 from labctl import signals
 from labctl.errors import InputError, RunError, translated_errors
+from labctl.rig.bench import Bench, Device, OnWait
 from labctl.rig.config import RigConfig, with_bias
-from simulator import SimulatedRig
-
-Device = TypeVar("Device", Daq, Board, BiasSource, Gauge)
-OnWait = Callable[[], object]
+from labctl.rig.interlocks import Baseline, ramp_bias
+from labctl.values.calibration import Calibration
 
 _SAME_BIAS_V = 0.01
 _POLL_S = 0.1
@@ -32,57 +22,7 @@ _log = logging.getLogger(__name__)
 
 
 class LeftUnsafeError(RunError):
-    """A rig that was found live would neither open nor be made safe."""
-
-
-class Bench:
-    """One labctl's hold on a rig: the lock on a real one, or the world under a simulated one.
-
-    This is the only place that asks which it is. Devices are opened one by one with `connect`.
-    """
-
-    def __init__(self, config: RigConfig, seed: int | None = None, stream: int = 0) -> None:
-        self.config = config
-        self.seed: int | None = None
-        self.simulation: SimulatedRig | None = None
-        self.clock: Clock = WallClock()
-        self._held = ExitStack()
-        try:
-            if config.simulated:
-                self.seed = secrets.randbits(31) if seed is None else checked_seed(seed)
-                simulation = SimulatedRig(config.sim, config.faults, self.seed, stream)
-                self.simulation = self._held.enter_context(simulation)
-                self.clock = simulation.clock
-            else:
-                for name in filter(None, (config.daq.lock_name, config.board.lock_name)):
-                    self._held.callback(_lock(name, config.name).release)
-                self._held.enter_context(staying_awake())
-        except BaseException:
-            self._held.close()
-            raise
-
-    def connect(self, driver: type[Device], section: str) -> Device:
-        """Open the device of one section of the rig file. The caller closes it."""
-        settings: BaseModel = getattr(self.config, section)
-        values = settings.model_dump()
-        if self.simulation:
-            values |= self.simulation.connections[section]
-        if section == "bias":
-            values["limit_v"] = self.config.bias_limit_v
-        checked: Any = type(settings)(**values)
-        return driver(checked, self.clock)
-
-    def pace(self, realtime: bool) -> None:
-        """Hold a simulated rig to the wall clock, or let it run free. A real one has no choice."""
-        if self.simulation:
-            self.simulation.world.paced = realtime
-
-    def before_the_run(self) -> AbstractContextManager[None]:
-        """Shots within this block bring no nearer a simulated fault that is set for "shot 1500"."""
-        return self.simulation.faults.uncounted() if self.simulation else nullcontext()
-
-    def close(self) -> None:
-        self._held.close()
+    """A rig could not be made safe."""
 
 
 class Rig:
@@ -157,11 +97,14 @@ class Rig:
         devices = {"daq": self.daq, "board": self.board, "bias": self.bias, "gauge": self.gauge}
         return {name: device.identity for name, device in devices.items() if device}
 
-    def set_bias(self, volts: float, on_wait: OnWait = lambda: None) -> None:
+    def set_bias(
+        self, volts: float, on_wait: OnWait = lambda: None, calibration: Calibration | None = None
+    ) -> None:
         """Ramp the bias, with the drive at zero, and let the lever settle.
 
         Any level but 0 becomes `setup.bias_v`, at which later calibrations and runs work.
         A rig whose bias is set by hand accepts only the level in its file, and takes it on trust.
+        A tripped interlock refuses a rise; with a `calibration`, more of them can be judged.
         """
         if not abs(volts) <= self.config.bias_limit_v:
             raise InputError(
@@ -175,7 +118,7 @@ class Rig:
         with translated_errors():
             if abs(self.bias.level_v - volts) > _SAME_BIAS_V:
                 self.board.make_safe()
-                self.bias.ramp_to(volts, lambda level_v: on_wait())
+                ramp_bias(self, volts, Baseline.of(calibration), on_wait)
                 self.wait(self.config.setup.settle_s, on_wait)
             elif volts and self.bias.found_live_v is not None:
                 self.bias.limit_current()  # no ramp may have replaced the limit it was left with
@@ -232,12 +175,6 @@ class Rig:
         self._release(_raise_any if error is None else _log_all)
 
 
-def checked_seed(seed: int) -> int:
-    if isinstance(seed, bool) or not hasattr(seed, "__index__") or not 0 <= seed < 2**63:
-        raise InputError(f"the seed must be a whole number from 0 to 2^63 - 1, not {seed!r}")
-    return int(seed)
-
-
 def _try_all(steps: Iterable[Callable[[], object]]) -> list[BaseException]:
     problems = []
     for step in steps:
@@ -259,18 +196,3 @@ def _raise_any(problems: list[BaseException]) -> None:
 def _log_all(problems: list[BaseException]) -> None:
     for problem in problems:
         _log.error("While closing the rig: %s", problem)
-
-
-def _lock(device: str, rig_name: str) -> FileLock:
-    """Locks go by device, so that two rig files for one bench exclude each other too."""
-    # On Windows each user has a temporary folder of their own, but ProgramData is shared.
-    folder = Path(os.environ.get("PROGRAMDATA") or tempfile.gettempdir())
-    path = folder / f"labctl-{re.sub(r'[^a-z0-9]+', '-', device.lower())}.lock"
-    lock = FileLock(path, mode=0o666, thread_local=False)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"the rig {rig_name!r} is in use by another labctl ({device})") from None
-    except OSError as error:
-        raise RunError(f"cannot lock the rig with {path}: {error.strerror}") from error
-    return lock

@@ -2,7 +2,7 @@
 
 from drivers import Board, Daq, RetakeError
 from labctl.errors import RunError
-from labctl.rig.assembly import OnWait
+from labctl.rig.bench import OnWait
 from labctl.values.arrays import Counts
 
 

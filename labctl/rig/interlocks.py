@@ -1,19 +1,38 @@
-"""The conditions under which a shot counts: pressure, light and bias."""
+"""Pressure, light and bias: while one is wrong, the bias does not rise and no shot counts."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from drivers import DeviceError
 from labctl.analysis.signals import decimate, to_volts
-from labctl.rig.assembly import Rig
+from labctl.errors import RunError
+from labctl.rig.bench import Devices, OnWait
+from labctl.rig.config import RigConfig
 from labctl.values.arrays import Counts
-from labctl.values.calibration import Calibration
+from labctl.values.calibration import Calibration, Ellipse
 
 RESUME_MARGIN = 0.7
 """To end a pause, a reading must come back to within this share of its allowed excursion."""
 _PROBE_S = 0.002
 _LIGHT_POINTS = 2000
 _BIAS_TOLERANCE_V = 0.05
+_SAME_LEVEL_V = 0.005
+_DURING_A_RAMP_S = 0.5
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """What readings are held against. What is not known yet is None, and is not judged."""
+
+    pressure_mbar: float | None = None
+    ellipse: Ellipse | None = None
+    bias_v: float | None = None
+
+    @classmethod
+    def of(cls, calibration: Calibration | None) -> "Baseline":
+        if calibration is None:
+            return cls()
+        return cls(calibration.pressure_mbar, calibration.ellipse, calibration.bias_v)
 
 
 @dataclass(frozen=True)
@@ -22,7 +41,7 @@ class Readings:
     """NaN with no gauge, or no good reading."""
     bias_v: float
     light: float
-    """The fringe contrast furthest from calibration's, as a share of it."""
+    """The fringe contrast furthest from calibration's, as a share of it, or NaN."""
     problems: dict[str, str]
     """By interlock (pressure, light or bias), what is wrong. Empty when all is well."""
 
@@ -31,21 +50,58 @@ class Readings:
         return "; ".join(self.problems.values())
 
 
+class InterlockError(RunError):
+    """The bias was to rise, and did not."""
+
+    def __init__(self, readings: Readings, baseline: Baseline) -> None:
+        super().__init__(readings, baseline)
+        self.readings, self.baseline = readings, baseline
+
+    def __str__(self) -> str:
+        return f"an interlock keeps the bias from rising: {self.readings.reason}"
+
+
 def read_interlocks(
-    rig: Rig, calibration: Calibration, record: Counts | None = None, *, resuming: bool = False
+    rig: Devices, baseline: Baseline, record: Counts | None = None, *, resuming: bool = False
 ) -> Readings:
     """Ask the instruments, and judge the light from `record` or else from a brief new one."""
     margin = RESUME_MARGIN if resuming else 1.0
     if record is None:
         record = rig.daq.record(round(_PROBE_S * rig.daq.rate_hz))
-    pressure_mbar, pressure = _pressure(rig, calibration, margin)
-    contrast, light = _light(rig, calibration, record, margin)
-    bias_v, bias = _bias(rig, calibration)
+    pressure_mbar, pressure = read_pressure(rig, baseline, margin)
+    contrast, light = judge_light(rig, baseline, record, margin)
+    bias_v, bias = read_bias(rig, baseline)
     problems = {"pressure": pressure, "light": light, "bias": bias}
     return Readings(pressure_mbar, bias_v, contrast, {k: v for k, v in problems.items() if v})
 
 
-def _pressure(rig: Rig, calibration: Calibration, margin: float) -> tuple[float, str]:
+def ramp_bias(rig: Devices, volts: float, baseline: Baseline, on_wait: OnWait) -> None:
+    """The one way to a level other than off. A rise stops at once if an interlock is tripped."""
+    assert rig.bias is not None
+    baseline, due_s = replace(baseline, bias_v=None), -math.inf
+
+    def before_step(level_v: float) -> None:
+        nonlocal due_s
+        on_wait()
+        will_rise = level_v * volts < 0 or abs(level_v) < abs(volts) - _SAME_LEVEL_V
+        if will_rise and rig.clock.now() >= due_s:
+            if (readings := read_interlocks(rig, baseline)).problems:
+                raise InterlockError(readings, baseline)
+            due_s = rig.clock.now() + _DURING_A_RAMP_S
+
+    before_step(rig.bias.level_v)
+    rig.bias.ramp_to(volts, before_step)
+
+
+def pressure_has_moved(
+    mbar: float, usual_mbar: float | None, config: RigConfig, margin: float = 1.0
+) -> bool:
+    factor = config.interlocks.pressure_factor**margin
+    return usual_mbar is not None and (mbar < usual_mbar / factor or mbar > usual_mbar * factor)
+
+
+def read_pressure(rig: Devices, baseline: Baseline, margin: float = 1.0) -> tuple[float, str]:
+    """The reading and what is wrong with it, as in the two functions below."""
     if rig.gauge is None:
         return math.nan, ""
     try:
@@ -54,35 +110,46 @@ def _pressure(rig: Rig, calibration: Calibration, margin: float) -> tuple[float,
         return math.nan, str(error)
     if not reading.good:
         return math.nan, f"the pressure gauge reports: {reading.status}"
-    mbar, limits = reading.mbar, rig.config.interlocks
-    if limits.pressure_max_mbar and mbar > limits.pressure_max_mbar * (0.9 + 0.1 * margin):
-        return mbar, f"the pressure is {mbar:.3g} mbar; the limit is {limits.pressure_max_mbar:g}"
-    factor, usual = limits.pressure_factor**margin, calibration.pressure_mbar
-    if usual and not usual / factor <= mbar <= usual * factor:
-        return mbar, f"the pressure is {mbar:.3g} mbar, and was {usual:.3g} mbar at calibration"
+    mbar, most = reading.mbar, rig.config.interlocks.pressure_max_mbar
+    found = f"the pressure is {mbar:.3g} mbar"
+    if most and mbar > most * (0.9 + 0.1 * margin):
+        return mbar, f"{found}, and the limit in interlocks.pressure_max_mbar is {most:g}"
+    if pressure_has_moved(mbar, baseline.pressure_mbar, rig.config, margin):
+        return mbar, f"{found}, and was {baseline.pressure_mbar:.3g} mbar at calibration"
     return mbar, ""
 
 
-def _light(rig: Rig, calibration: Calibration, record: Counts, margin: float) -> tuple[float, str]:
-    means = decimate(record[:2], max(1, record.shape[1] // _LIGHT_POINTS))
-    worst = calibration.ellipse.worst_contrast(*to_volts(means, rig.daq.scaling[:2]))
+def judge_light(
+    rig: Devices, baseline: Baseline, record: Counts, margin: float = 1.0
+) -> tuple[float, str]:
+    worst = math.nan
+    if baseline.ellipse:
+        means = decimate(record[:2], max(1, record.shape[1] // _LIGHT_POINTS))
+        worst = baseline.ellipse.worst_contrast(*to_volts(means, rig.daq.scaling[:2]))
     if rig.daq.clips(record):
-        return worst, "I or Q is clipping at the end of the DAQ's range"
+        return worst, (
+            "I or Q is clipping at the end of the DAQ's range: lower the light or the "
+            "detectors' gain, or raise daq.signal_range_v"
+        )
     if abs(worst - 1) > rig.config.interlocks.light_change * margin:
         state = "light is lost" if worst < 1 else "light is too strong"
         return worst, f"the {state}: the fringe contrast is {worst:.0%} of calibration's"
     return worst, ""
 
 
-def _bias(rig: Rig, calibration: Calibration) -> tuple[float, str]:
+def read_bias(rig: Devices, baseline: Baseline) -> tuple[float, str]:
+    wanted_v = baseline.bias_v
     if rig.bias is None:
-        return calibration.bias_v, ""
+        return math.nan if wanted_v is None else wanted_v, ""
     try:
         level_v = rig.bias.level_v
         if rig.bias.in_compliance():
-            return level_v, "the bias source is in compliance: look for a leak or a short"
+            return level_v, (
+                "the bias source is in compliance: look for a leak or a short, or raise "
+                "bias.compliance_a"
+            )
     except DeviceError as error:
         return math.nan, str(error)
-    if abs(level_v - calibration.bias_v) > _BIAS_TOLERANCE_V:
-        return level_v, f"the bias is at {level_v:g} V instead of {calibration.bias_v:g} V"
+    if wanted_v is not None and abs(level_v - wanted_v) > _BIAS_TOLERANCE_V:
+        return level_v, f"the bias is at {level_v:g} V instead of {wanted_v:g} V"
     return level_v, ""

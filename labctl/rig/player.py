@@ -4,7 +4,8 @@ import numpy as np
 
 from drivers import RetakeError
 from labctl.analysis.timeline import drive_ceiling
-from labctl.rig.assembly import OnWait, Rig
+from labctl.rig.assembly import Rig
+from labctl.rig.bench import OnWait
 from labctl.rig.firing import TripError, fire_and_read
 from labctl.rig.program import Program
 from labctl.values.arrays import Counts, Floats

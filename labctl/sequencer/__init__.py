@@ -1,4 +1,4 @@
-"""Takes a run. The CLI, the GUI and scripts are three thin clients of this.
+"""Takes a run, on a rig that the controller has made ready.
 
 `sequence.py` is the whole run, top to bottom.
 """

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from labctl.analysis.shot import Trajectory
+from labctl.calibration.procedure import Measurement
 from labctl.rig.interlocks import Readings
 from labctl.values.calibration import Drift
 from labctl.values.results import Results
@@ -29,11 +30,11 @@ class State(StrEnum):
 # Every way out leads through SECURING.
 TRANSITIONS: dict[State, set[State]] = {
     State.IDLE: {State.PREPARING},
-    State.PREPARING: {State.CALIBRATING, State.RUNNING, State.SECURING},
+    State.PREPARING: {State.HELD, State.CALIBRATING, State.RUNNING, State.SECURING},
     State.CALIBRATING: {State.RUNNING, State.SECURING},
     State.RUNNING: {State.PAUSED, State.HELD, State.SECURING},
     State.PAUSED: {State.RUNNING, State.SECURING},
-    State.HELD: {State.RUNNING, State.SECURING},
+    State.HELD: {State.PREPARING, State.RUNNING, State.SECURING},
     State.SECURING: {State.COMPLETE, State.STOPPED, State.FAILED},
     State.COMPLETE: set(),
     State.STOPPED: set(),
@@ -51,6 +52,8 @@ class Control:
     def __init__(self) -> None:
         self.pausing = False
         self.stopping = False
+        self.realtime = False
+        """Whether a simulated rig keeps to a real one's pace."""
 
     def pause(self) -> None:
         """Takes effect between shots."""
@@ -100,6 +103,8 @@ class Listener:
     def calibrating(self, step: str, done: float) -> None:
         """`done` goes from 0 to 1."""
 
+    def calibrated(self, measurement: Measurement) -> None: ...
+
     def began(self, results: Results) -> None:
         """Shots are about to be taken. `results` has the calibration, and any earlier shots."""
 
@@ -107,3 +112,6 @@ class Listener:
         """The readings, about twice a second, while an interlock holds the run."""
 
     def shot(self, progress: Progress) -> None: ...
+
+    def ended(self, results: Results) -> None:
+        """A run that had begun is over, complete or not, and the rig has been seen to."""

@@ -9,9 +9,10 @@ import protocols
 from labctl import theory
 from labctl.analysis.shot import ShotAnalyser
 from labctl.errors import InputError, translated_errors
-from labctl.paths import PathLike, new_directory, user_path
+from labctl.paths import RUNS_FOLDER, PathLike, new_directory, user_path
 from labctl.recipes import load_recipe, protocol_file, split_settings
-from labctl.rig.assembly import Rig, checked_seed
+from labctl.rig.assembly import Rig
+from labctl.rig.bench import checked_seed
 from labctl.rig.config import RigConfig, load_rig, settable_keys, with_run_settings
 from labctl.rig.nominal import nominal_calibration
 from labctl.rig.program import Program, compile_program, peak_drive_v
@@ -100,7 +101,9 @@ class Plan:
         )
 
 
-def make_plan(job: Job, open_config: RigConfig | None = None) -> Plan:
+def make_plan(
+    job: Job, open_config: RigConfig | None = None, runs_folder: Path = RUNS_FOLDER
+) -> Plan:
     """`open_config` is that of a rig which is open already, and which the job is to use."""
     _check_request(job)
     parameters, dotted = split_settings(job.settings)
@@ -124,7 +127,11 @@ def make_plan(job: Job, open_config: RigConfig | None = None) -> Plan:
 
     keep = job.keep or ("decimated" if config.simulated else "raw")
     disk_bytes = bytes_needed(columns(analyser, program.layout, keep), job.shots)
-    directory = new_directory(recipe.name) if job.out is None else user_path(job.out, "the folder")
+    directory = (
+        new_directory(recipe.name, runs_folder)
+        if job.out is None
+        else user_path(job.out, "the folder")
+    )
     check_target(directory, disk_bytes)
     warnings = program_warnings(program)
     return Plan(job, recipe, config, given, program, keep, directory, disk_bytes, warnings)

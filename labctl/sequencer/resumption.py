@@ -30,7 +30,6 @@ class Resumption:
     header: Header
     config: RigConfig
     program: Program
-    realtime: bool = False
 
     def check_rig(self, rig: Rig) -> None:
         """The devices themselves must be the same ones, which only they can say."""
@@ -44,9 +43,7 @@ class Resumption:
         _refuse_changes(stored, found)
 
 
-def plan_resumption(
-    directory: PathLike, rig: PathLike | None = None, realtime: bool = False
-) -> Resumption:
+def plan_resumption(directory: PathLike, rig: PathLike | None = None) -> Resumption:
     """Touches no device. The user's files are checked if they are still where they were."""
     run = StoredRun(user_path(directory, "the run"))
     header, manifest = Header.read(run), run.manifest
@@ -63,7 +60,7 @@ def plan_resumption(
     if program.layout != header.layout:
         raise InputError("this labctl would time the shots differently from the one that began")
     _check_space(run, header.shots_requested - run.shots)
-    return Resumption(run, header, config, program, realtime)
+    return Resumption(run, header, config, program)
 
 
 def _same_scaling(stored: Floats, now: Floats) -> bool:

@@ -12,15 +12,14 @@ from labctl.calibration.drift import DriftTracker
 from labctl.errors import RunError
 from labctl.rig.assembly import Rig
 from labctl.rig.config import RigConfig
-from labctl.rig.interlocks import Readings, read_interlocks
+from labctl.rig.interlocks import Baseline, Readings, read_interlocks
 from labctl.rig.player import Player
 from labctl.rig.program import Program
 from labctl.sequencer.control import State
+from labctl.sequencer.hold import hold
 from labctl.sequencer.status import Status
 from labctl.values.arrays import Counts, Floats
 from labctl.values.calibration import Drift
-
-_HELD_POLL_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class ShotSource:
         status: Status,
     ) -> None:
         """`scaling` is the run's stored one, so that analysing it again gives the same figures."""
-        self._scaling = scaling
+        self._scaling, self._baseline = scaling, Baseline.of(program.calibration)
         self._rig, self._config, self._program, self._status = rig, config, program, status
         self._check: Callable[[], None] = status.control.check
         self._player = Player(rig, program, self._check)
@@ -77,7 +76,7 @@ class ShotSource:
         ended_s = time.monotonic()
 
         # These readings vouch for the shot just taken, and clear the next one to go.
-        readings = read_interlocks(rig, calibration, record)
+        readings = read_interlocks(rig, self._baseline, record)
         if readings.problems:
             self._hold(readings)
             raise RetakeError(readings.reason, "interlock")
@@ -94,7 +93,7 @@ class ShotSource:
 
     def _get_ready(self) -> None:
         """At the start and after any break: see that all is well, and find the zero again."""
-        readings = read_interlocks(self._rig, self._program.calibration)
+        readings = read_interlocks(self._rig, self._baseline)
         if readings.problems:
             self._hold(readings)
         self._tracker.acquire(self._rig, self._check)
@@ -103,32 +102,12 @@ class ShotSource:
     def _pause_if_asked(self) -> None:
         self._check()
         if self._status.control.pausing:
-            self._break_off(State.PAUSED, "by the operator")
+            self._rig.board.make_safe()
+            self._ready = False
+            self._status.enter(State.PAUSED, "by the operator")
             self._status.control.wait_while_paused()
             self._status.enter(State.RUNNING, "resumed")
 
     def _hold(self, readings: Readings) -> None:
-        """Wait, with the drive at zero, until all has been well for the settling time."""
-        rig, limits = self._rig, self._config.interlocks
-        self._break_off(State.HELD, readings.reason)
-        held_since_s = well_since_s = rig.clock.now()
-        while readings.problems or rig.clock.now() - well_since_s < limits.settle_s:
-            self._status.listener.held(readings)
-            if readings.problems and rig.clock.now() - held_since_s > limits.give_up_s:
-                raise RunError(
-                    f"gave up after a pause of {limits.give_up_s:g} s: {readings.reason}"
-                )
-            rig.wait(_HELD_POLL_S, self._check)
-            was_bad = bool(readings.problems)
-            try:
-                readings = read_interlocks(rig, self._program.calibration, resuming=True)
-            except RetakeError:
-                was_bad = True
-            if was_bad:
-                well_since_s = rig.clock.now()
-        self._status.enter(State.RUNNING, "the interlocks are clear")
-
-    def _break_off(self, state: State, reason: str) -> None:
-        self._rig.board.make_safe()
         self._ready = False
-        self._status.enter(state, reason)
+        hold(self._rig, self._baseline, readings, self._status)

@@ -18,11 +18,13 @@ class Status:
         if state not in TRANSITIONS[self.state]:
             raise RuntimeError(f"the sequencer cannot go from {self.state} to {state}")
         self.state = state
-        if self.writer:
-            self.writer.log("state", f"{state}: {reason}" if reason else state, state=str(state))
+        self.log("state", f"{state}: {reason}" if reason else state, state=str(state))
         self.listener.state(state, reason)
 
     def note(self, kind: str, message: str, **fields: Any) -> None:
+        self.log(kind, message, **fields)
+        self.listener.note(kind, message)
+
+    def log(self, kind: str, message: str, **fields: Any) -> None:
         if self.writer:
             self.writer.log(kind, message, **fields)
-        self.listener.note(kind, message)

@@ -10,7 +10,7 @@ from labctl.analysis.curves import X_BINS
 from labctl.errors import InputError, RunError
 from labctl.paths import PathLike, new_directory, user_path
 from labctl.recipes import load_recipe
-from labctl.rig.assembly import checked_seed
+from labctl.rig.bench import checked_seed
 from labctl.sequencer.plan import DEFAULT_SHOTS
 from labctl.sweeping.engines import (
     Engine,

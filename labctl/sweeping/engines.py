@@ -12,11 +12,12 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 import protocols
+from labctl.controller import Controller
 from labctl.errors import InputError, RunError, translated_errors
 from labctl.paths import PathLike
 from labctl.recipes import load_recipe, split_settings
 from labctl.rig.config import settable_keys
-from labctl.sequencer import Listener, Sequencer
+from labctl.sequencer import Listener
 from labctl.sequencer.plan import Job, Plan, make_plan
 from labctl.values.results import Results
 from simulator import SimSettings, ensemble
@@ -129,9 +130,9 @@ def planned_on_rig(
 def play_rig(plan: Plan, listener: Listener | None = None) -> Results:
     with _one_rig_at_a_time:
         try:
-            results = Sequencer(listener).run(plan)
+            results = Controller(listener).run(plan)
         except RunError as error:
-            # The sequencer adds how to resume, but this run's folder is about to go.
+            # The controller adds how to resume, but this run's folder is about to go.
             raise error.__cause__ if isinstance(error.__cause__, RunError) else error from None
     if results is None or not results.complete:
         raise RunError("the run was stopped")

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from labctl.rig import assembly
-from labctl.sequencer import Listener, Sequencer
+from labctl.controller import Controller
+from labctl.rig import bench as bench_module
+from labctl.sequencer import Listener
 from labctl.sequencer.plan import Job, make_plan
 from labctl.storage import StoredRun
 
@@ -17,7 +18,7 @@ def quick_job(out, shots=4, settings=None, **options):
 
 
 def quick_run(out, shots=4, settings=None, **options):
-    return Sequencer().run(make_plan(quick_job(out, shots, settings, **options)))
+    return Controller().run(make_plan(quick_job(out, shots, settings, **options)))
 
 
 def quick_arguments(out, shots=4, settings=None):
@@ -28,14 +29,14 @@ def quick_arguments(out, shots=4, settings=None):
 
 def watch_benches(monkeypatch, prepare=lambda bench: None):
     """A list that gains each simulated rig as it is built."""
-    benches, build = [], assembly.SimulatedRig
+    benches, build = [], bench_module.SimulatedRig
 
     def watched(*arguments):
         benches.append(build(*arguments))
         prepare(benches[-1])
         return benches[-1]
 
-    monkeypatch.setattr(assembly, "SimulatedRig", watched)
+    monkeypatch.setattr(bench_module, "SimulatedRig", watched)
     return benches
 
 

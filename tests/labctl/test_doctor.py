@@ -9,7 +9,7 @@ from drivers import Board
 from firmware.registers import SIMULATION_BITFILE
 from labctl.cli import main
 from labctl.doctor import examination, examine
-from labctl.rig.assembly import Bench
+from labctl.rig.bench import Bench
 from labctl.rig.config import load_rig
 
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from labctl.controller import Controller
 from labctl.rig.assembly import Rig
-from labctl.sequencer import Listener, Sequencer
+from labctl.sequencer import Listener
 from labctl.sequencer.plan import make_plan
 
 EVERY = 4  # DAQ samples between true points
@@ -24,7 +25,7 @@ def true_figures(job):
     plan = make_plan(job)
     with Rig(plan.config, job.seed) as rig:
         witness = _Witness(rig)
-        return Sequencer(witness, rig=rig).run(plan), witness.figures()
+        return Controller(witness, rig=rig).run(plan), witness.figures()
 
 
 class _Witness(Listener):

@@ -4,15 +4,16 @@ Each value replaces the one before, so a window that reads late holds nothing up
 piles up. The values are frozen and assignment is atomic, so neither side takes a lock.
 """
 
-import math
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from labctl.analysis.shot import Trajectory
-from labctl.gui.engine.jobs import KnownCalibration
+from labctl.controller import Controller
+from labctl.controller.connection import Gauges
+from labctl.controller.reuse import KnownCalibration
 from labctl.sequencer import State
 from labctl.values.plots import Plot
 from labctl.values.results import Results
@@ -31,21 +32,6 @@ class Headway:
     done: float = 0.0
     """From 0 to 1."""
     left_s: float | None = None
-
-
-@dataclass(frozen=True)
-class Gauges:
-    """The rig's last readings. NaN is a value that is not known."""
-
-    connected: bool = False
-    bias_v: float = math.nan
-    pressure_mbar: float = math.nan
-    light: float = math.nan
-    problems: dict[str, str] | None = None
-    """By interlock. None outside a run, when they are not watched."""
-    safe: bool = False
-    """The devices confirmed a drive of zero and the bias off, and nothing was raised since."""
-    ramping: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,18 +65,26 @@ class Notice:
 
 @dataclass
 class Bulletin:
+    controller: Controller
     status: Headway = Headway()
-    gauges: Gauges = Gauges()
     frame: Frame | None = None
     look: Look | None = None
-    calibration: KnownCalibration | None = None
     notice: Notice | None = None
     changed_file: str = ""
     """Why something was refused, until the window has read its files again."""
     unread: deque[str] = field(default_factory=lambda: deque(maxlen=LOG_LINES))
 
-    def update_gauges(self, **changes: Any) -> None:
-        self.gauges = replace(self.gauges, **changes)
+    @property
+    def gauges(self) -> Gauges:
+        return self.controller.connection.gauges
+
+    @property
+    def calibration(self) -> KnownCalibration | None:
+        return self.controller.calibration
+
+    @calibration.setter
+    def calibration(self, known: KnownCalibration | None) -> None:
+        self.controller.calibration = known
 
     def log(self, line: str) -> None:
         self.unread.append(f"{datetime.now():%H:%M:%S}  {line}")

@@ -2,9 +2,10 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
 from dataclasses import replace
 
+from labctl.calibration.procedure import Measurement
+from labctl.controller.queue import describe_outcome
 from labctl.gui.engine.bulletin import Bulletin, Frame, Headway, Notice
 from labctl.rig.interlocks import Readings
 from labctl.sequencer import Listener, Progress, State
@@ -18,10 +19,8 @@ _ENDS = (State.COMPLETE, State.STOPPED, State.FAILED)
 
 
 class Feed(Listener):
-    """`between_shots` is called after each shot, and returns whether the pace has changed."""
-
-    def __init__(self, bulletin: Bulletin, between_shots: Callable[[], bool]) -> None:
-        self._bulletin, self._between_shots = bulletin, between_shots
+    def __init__(self, bulletin: Bulletin) -> None:
+        self._bulletin, self._realtime = bulletin, False
         self._unposted: Progress | None = None
         self._posted_s = 0.0
         self._times_s: deque[float] = deque(maxlen=_SHOTS_TIMED)
@@ -31,7 +30,9 @@ class Feed(Listener):
         bulletin = self._bulletin
         self._post()  # no further shot may come, so what is on show must be exact
         self._times_s.clear()
-        if state not in _ENDS:  # the worker posts these, once it has seen to the rig
+        if state is State.PREPARING:
+            bulletin.status = Headway(state)
+        elif state not in _ENDS:  # the worker posts these, once all the work is over
             bulletin.status = replace(bulletin.status, state=state, left_s=None)
         if bulletin.notice is self._held:
             bulletin.notice = None
@@ -48,24 +49,39 @@ class Feed(Listener):
             bulletin.log(f"Going on: {reason}.")
 
     def note(self, kind: str, message: str) -> None:
-        self._bulletin.log(f"Warning: {message}" if kind == "warning" else message)
+        if kind == "rig":
+            self._bulletin.announce("warning", f"{message} It will only ever be ramped.")
+        else:
+            self._bulletin.log(f"Warning: {message}" if kind == "warning" else message)
+
+    def calibrating(self, step: str, done: float) -> None:
+        self._bulletin.status = Headway(State.CALIBRATING, step, done)
+
+    def calibrated(self, measurement: Measurement) -> None:
+        lever = measurement.calibration
+        self._bulletin.log(f"Calibrated: f0 = {lever.f0_hz:.2f} Hz, Q = {lever.Q:.1f}.")
+        if measurement.warnings:
+            self._bulletin.notice = Notice("warning", " ".join(measurement.warnings))
+
+    def ended(self, results: Results) -> None:
+        if results.complete:
+            self._bulletin.log(f"Complete: {describe_outcome(results)}")
 
     def began(self, results: Results) -> None:
         self._bulletin.log(f"Taking {describe_protocol(results.protocol)} in {results.directory}")
         self._bulletin.frame = Frame(results)
         results.curves.counts.copy()  # fresh memory is slow, so warm some for the first frame
-        self._bulletin.update_gauges(connected=True, safe=False, bias_v=results.calibration.bias_v)
         self._count(results.shots, results.shots_requested)
 
     def held(self, readings: Readings) -> None:
         self._read(readings)
-        self._between_shots()
 
     def shot(self, progress: Progress) -> None:
         self._unposted = progress
         if time.monotonic() - self._posted_s >= FRAME_GAP_S:
             self._post()
-        if self._between_shots():
+        if self._realtime != self._bulletin.controller.control.realtime:
+            self._realtime = not self._realtime
             self._times_s.clear()
         self._times_s.append(time.monotonic())
         self._read(progress.readings)
@@ -85,7 +101,7 @@ class Feed(Listener):
         self._bulletin.status = Headway(State.RUNNING, detail, shots / requested, left_s)
 
     def _read(self, readings: Readings) -> None:
-        self._bulletin.update_gauges(
+        self._bulletin.controller.connection.update(
             bias_v=readings.bias_v,
             pressure_mbar=readings.pressure_mbar,
             light=readings.light,

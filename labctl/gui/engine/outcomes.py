@@ -2,20 +2,23 @@
 
 import logging
 
+from labctl.controller.connection import Connection
 from labctl.errors import InputError, RunError
 from labctl.gui.engine.bulletin import sentence
 from labctl.values.results import Results
-from labctl.wording import format_estimate
 
 BY_HAND = "The drive is off. Turn the bias down by hand."
 
 _log = logging.getLogger(__name__)
 
 
-def describe_fault(error: BaseException, rig: str, results: Results | None) -> str:
-    """The cause, then what became of the rig, which is `rig`, then what became of the run."""
+def describe_fault(error: BaseException, connection: Connection, results: Results | None) -> str:
+    """The cause, then what became of the rig, then what became of the run."""
+    rig = connection.left_unsafe
+    if connection.gauges.safe and not rig:
+        rig = BY_HAND if connection.by_hand else "The rig was made safe"
     if isinstance(error, InputError | RunError | OSError):
-        # The sequencer's own advice on resuming is for the command line.
+        # The controller's own advice on resuming is for the command line.
         cause = str(error.__cause__ if results and isinstance(error.__cause__, RunError) else error)
     else:
         _log.error("Unexpected error", exc_info=error)
@@ -28,11 +31,3 @@ def describe_fault(error: BaseException, rig: str, results: Results | None) -> s
 
 def describe_stored(results: Results) -> str:
     return f"{results.shots} of {results.shots_requested} shots are stored."
-
-
-def describe_outcome(results: Results) -> str:
-    if not results.complete:
-        return f"{results.shots} of {results.shots_requested} shots"
-    success = format_estimate(results.success_rate[-1], results.success_rate_se[-1])
-    work = format_estimate(results.work_sat_kT, results.work_sat_kT_se)
-    return f"success {success}, work {work}{'' if work == 'none' else ' kT'}"

@@ -5,8 +5,8 @@ from pathlib import Path
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QGridLayout, QStackedLayout, QWidget
 
+from labctl.controller.reuse import KnownCalibration, adopt_calibration
 from labctl.gui import dialogs, style
-from labctl.gui.engine.jobs import KnownCalibration, adopt_calibration
 from labctl.gui.plots.fits import Fits
 from labctl.gui.session import Session
 from labctl.gui.widgets import Line, Text, button, column, holding, placeholder, row

@@ -6,12 +6,12 @@ from pathlib import Path
 from PyQt6.QtGui import QColor
 from PyQt6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 
+from labctl.controller.queue import Entry
 from labctl.controller.queue_file import read_queue, write_queue
 from labctl.errors import InputError
 from labctl.gui import dialogs, style
 from labctl.gui.engine.bulletin import sentence
 from labctl.gui.engine.jobs import Checked, check_jobs
-from labctl.gui.engine.run_queue import Entry
 from labctl.gui.forms import as_text
 from labctl.gui.protocol_panel import COMPENSATE
 from labctl.gui.session import Session
@@ -112,12 +112,12 @@ class QueueTab(QWidget):
     def check(self) -> None:
         """Refuse now what would otherwise end the queue in the night."""
         self._needs, folder = {}, self._session.worker.runs_folder
-        waiting = [entry for entry in self._entries if entry.waiting]
+        waiting = [entry for entry in self._entries if not entry.directory]
         jobs = self._jobs(waiting)
 
         def accept(needs: list[Checked]) -> None:
             self._needs = {entry.number: each for entry, each in zip(waiting, needs, strict=True)}
-            self._queue.checked = self._needs
+            self._session.worker.checked = self._needs
             self._sum_up()
 
         self._checked = False
@@ -131,16 +131,18 @@ class QueueTab(QWidget):
 
     def _sum_up(self) -> None:
         """Only new runs call for a new check, which takes a while in a long queue."""
-        numbers = [entry.number for entry in self._entries if entry.waiting]
+        numbers = [entry.number for entry in self._entries if not entry.directory]
         if not self._needs.keys() >= set(numbers):
             self.check()
             return
         self._session.background.forget("queue")
-        self._checked = bool(numbers)
+        self._checked = self._queue.next() is not None
         if numbers:
             rig_time = format_duration(sum(self._needs[number].rig_time_s for number in numbers))
             disk = format_bytes(sum(self._needs[number].disk_bytes for number in numbers))
             self.summary.say(f"{len(numbers)} waiting: {rig_time} of rig time and {disk}.", "")
+        elif self._checked:
+            self.summary.say("The last run is not finished yet.", "")
         else:
             self.summary.say("No run waits. Use Add to queue or Scan, on the left.", "muted")
 
@@ -160,9 +162,7 @@ class QueueTab(QWidget):
         self.table.clear()
         waiting = 0
         for entry in entries:
-            job = (
-                entry.taken if entry.taken and not entry.waiting else self._choice.place(entry.job)
-            )
+            job = entry.job if entry.directory else self._choice.place(entry.job)
             waiting += entry.waiting
             usual = (COMPENSATE, self._choice.in_file.loop.compensate_delay)
             pairs = (pair for pair in job.settings.items() if pair != usual)

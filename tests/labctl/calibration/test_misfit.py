@@ -4,9 +4,9 @@ import re
 
 import pytest
 
+from labctl.controller import Controller
 from labctl.rig.config import load_rig
 from labctl.rig.nominal import nominal_calibration
-from labctl.sequencer import Sequencer
 from labctl.sequencer.plan import make_plan
 from tests.labctl.quick import AtShot, events, quick_job, quick_run, watch_benches
 
@@ -44,7 +44,7 @@ def test_a_drive_cable_that_comes_off_in_mid_run_is_noticed(tmp_path, monkeypatc
         world._model = world._model._replace(lever_v_per_count=0.0)
 
     benches = watch_benches(monkeypatch)
-    Sequencer(AtShot(40, unplug)).run(make_plan(quick_job(tmp_path, 46)))
+    Controller(AtShot(40, unplug)).run(make_plan(quick_job(tmp_path, 46)))
     (warning,) = events(tmp_path, "warning")
     assert "drive's wiring" in warning["message"]
     assert warning["shots"] >= 40

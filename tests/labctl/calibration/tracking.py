@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from labctl.controller import Controller
 from labctl.rig.assembly import Rig
-from labctl.sequencer import Listener, Sequencer
+from labctl.sequencer import Listener
 from labctl.sequencer.plan import make_plan
 
 
@@ -21,5 +22,5 @@ def tracking_misses(job):
             rows.append((zero, used.sigma0_nm / truth.sigma0_nm - 1, used.Q / truth.Q - 1))
 
     with Rig(plan.config, job.seed) as rig:
-        Sequencer(Comparer(), rig=rig).run(plan)
+        Controller(Comparer(), rig=rig).run(plan)
     return np.transpose(rows)

@@ -5,7 +5,7 @@ import threading
 import pytest
 from numpy.testing import assert_array_equal
 
-from labctl.gui.engine import worker
+from labctl.controller import controller
 from labctl.sequencer import State
 
 
@@ -41,9 +41,9 @@ def test_the_first_run_calibrates_and_later_ones_reuse_that(launch, tmp_path):
 
 def test_make_safe_cuts_a_calibration_short(launch, monkeypatch):
     operator = launch(calibration=None)
-    reached, pressed, calibrate_rig = threading.Event(), threading.Event(), worker.calibrate_rig
+    reached, pressed, calibrate_rig = threading.Event(), threading.Event(), controller.calibrate_rig
 
-    def held_midway(rig, on_step, on_wait):
+    def held_midway(rig, on_step, on_wait, ellipse):
         def step(name, done):
             on_step(name, done)
             if done > 0:
@@ -52,7 +52,7 @@ def test_make_safe_cuts_a_calibration_short(launch, monkeypatch):
 
         return calibrate_rig(rig, step, on_wait)
 
-    monkeypatch.setattr(worker, "calibrate_rig", held_midway)
+    monkeypatch.setattr(controller, "calibrate_rig", held_midway)
     operator.window.tabs.setCurrentWidget(operator.window.calibration)
     operator.press(operator.window.calibration.calibrate)
     operator.until(reached.is_set)

@@ -131,7 +131,7 @@ def test_a_real_rig_is_unmistakable(launch, tmp_path, monkeypatch):
     def no_hardware(*arguments):
         raise InputError("no hardware is attached")
 
-    monkeypatch.setattr("labctl.gui.engine.holder.Rig", no_hardware)
+    monkeypatch.setattr("labctl.controller.connection.Rig", no_hardware)
     window = (operator := launch(rig=str(rig), calibration=None)).window
     assert window.bar.badge.text() == "REAL RIG" and "REAL RIG" in window.windowTitle()
     assert not window.bar.full_speed.isVisible()

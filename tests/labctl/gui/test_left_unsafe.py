@@ -97,7 +97,7 @@ def test_making_another_rig_safe_does_not(launch, tmp_path, monkeypatch):
         raise InputError("no hardware is attached")
 
     with monkeypatch.context() as patch:
-        patch.setattr("labctl.gui.engine.holder.Rig", no_hardware)
+        patch.setattr("labctl.controller.connection.Rig", no_hardware)
         operator = launch(rig=str(rig), calibration=None)
         operator.press(operator.window.bar.safe)
         operator.settle()

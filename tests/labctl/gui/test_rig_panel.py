@@ -2,7 +2,7 @@
 
 import threading
 
-from labctl.gui.engine import worker
+from labctl.controller import controller
 from labctl.sequencer import State
 
 
@@ -39,9 +39,9 @@ def test_readings_are_marked_as_old_in_a_pause(launch):
 
 
 def test_a_pause_that_waits_for_the_calibration_says_so(launch, monkeypatch):
-    go_on, calibrate = threading.Event(), worker.calibrate_rig
+    go_on, calibrate = threading.Event(), controller.calibrate_rig
     monkeypatch.setattr(
-        worker, "calibrate_rig", lambda *given: go_on.wait(20) and calibrate(*given)
+        controller, "calibrate_rig", lambda *given, **_: go_on.wait(20) and calibrate(*given)
     )
     operator = launch(calibration=None)
     bar = operator.window.bar

@@ -40,7 +40,7 @@ def test_a_rig_file_that_has_become_real_is_shown_and_not_opened(launch, rig, mo
     window = (operator := launch(rig=str(rig), calibration=None)).window
     enqueue(operator)
     opened = []
-    monkeypatch.setattr("labctl.gui.engine.holder.Rig", lambda *given: opened.append(given))
+    monkeypatch.setattr("labctl.controller.connection.Rig", lambda *given: opened.append(given))
     rig.write_text(f"simulated = false\n{BOARD}", encoding="utf-8")
     {
         "start": window.bar.start.click,

@@ -12,10 +12,10 @@ import pytest
 import labctl
 from labctl import InputError, RunError, theory
 from labctl.cli import main
+from labctl.controller import Controller
 from labctl.reporting import figures, sections, style
 from labctl.reporting.api import report
 from labctl.reporting.contents import read_contents
-from labctl.sequencer import Sequencer
 from labctl.sequencer.plan import make_plan
 from labctl.storage import StoredRun
 from tests.labctl.quick import AtShot, quick_job, quick_run
@@ -107,8 +107,8 @@ def test_no_model_is_drawn_where_the_heating_diverges(tmp_path):
 
 
 def test_an_incomplete_run_that_kept_no_records(tmp_path, drawn):
-    sequencer = Sequencer(AtShot(2, lambda: sequencer.control.stop()))
-    stopped = sequencer.run(make_plan(quick_job(tmp_path / "run", 9, keep="results")))
+    controller = Controller(AtShot(2, lambda: controller.control.stop()))
+    stopped = controller.run(make_plan(quick_job(tmp_path / "run", 9, keep="results")))
     page = report(stopped, progress=False)
     assert figure_names(page) == FIGURES - {"trajectory"}
     marks = "SIMULATED · INCOMPLETE: 2 of 9 shots"

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import labctl
+from labctl.controller import Controller
 from labctl.rig.nominal import nominal_calibration
 from labctl.rig.player import Player
-from labctl.sequencer import Sequencer, State
+from labctl.sequencer import State
 from labctl.sequencer.plan import make_plan
 from labctl.storage import StoredRun
 from tests.labctl.quick import (
@@ -100,7 +101,7 @@ def test_an_interlock_holds_the_run_until_all_has_settled(tmp_path, benches, fau
                 held.append((reason, benches[0].board.drive_v))
 
     job = quick_job(tmp_path, settings={f"faults.{fault}_at": 3, "faults.duration_s": 20})
-    assert Sequencer(Watcher()).run(make_plan(job)).shots == 4
+    assert Controller(Watcher()).run(make_plan(job)).shots == 4
     assert len(held) == 1
     assert cause in held[0][0]
     assert held[0][1] == 0
@@ -119,7 +120,7 @@ def test_a_pause_ends_only_well_inside_the_trip_level(tmp_path, benches):
         clock.after(10, lambda: setattr(world, "pressure_mbar", 1.45))
         clock.after(40, lambda: setattr(world, "pressure_mbar", 1.1))
 
-    Sequencer(AtShot(1, wander)).run(make_plan(quick_job(tmp_path, 2)))
+    Controller(AtShot(1, wander)).run(make_plan(quick_job(tmp_path, 2)))
     assert StoredRun(tmp_path).column("rig_time_s")[1] > 45
 
 
@@ -166,21 +167,21 @@ def test_a_run_with_random_faults_ends_complete(tmp_path, benches):
 
 
 def test_a_fault_set_for_a_shot_does_not_count_the_runs_calibration(tmp_path, monkeypatch):
-    def calibrate(rig, *_):
+    def calibrate(rig, *_, **__):
         for _ in range(5):
             rig.bench.simulation.faults.on_trigger()
         return SimpleNamespace(calibration=nominal_calibration(rig.config), warnings=())
 
-    monkeypatch.setattr("labctl.sequencer.sequence.calibrate_rig", calibrate)
+    monkeypatch.setattr("labctl.controller.controller.calibrate_rig", calibrate)
     with pytest.raises(labctl.RunError, match="2 of 4 shots are stored"):
         quick_run(tmp_path, settings={"faults.daq_dies_at": np.int64(3)}, calibration=None)
 
 
 def test_the_warning_of_divergence_rests_on_the_measured_lever(tmp_path, monkeypatch):
-    def calibrate(rig, *_):
+    def calibrate(rig, *_, **__):
         lever = nominal_calibration(rig.config).model_copy(update={"Q": 90.0})
         return SimpleNamespace(calibration=lever, warnings=())
 
-    monkeypatch.setattr("labctl.sequencer.sequence.calibrate_rig", calibrate)
+    monkeypatch.setattr("labctl.controller.controller.calibrate_rig", calibrate)
     quick_run(tmp_path, 1, {"erasures": 20}, calibration=None)
     assert "at Q = 90" in events(tmp_path, "warning")[0]["message"]

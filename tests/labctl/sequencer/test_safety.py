@@ -11,9 +11,10 @@ from pathlib import Path
 import pytest
 
 import labctl
-from labctl.rig.assembly import Bench
+from labctl.controller import Controller
+from labctl.rig.bench import Bench
 from labctl.rig.config import load_rig
-from labctl.sequencer import Control, Sequencer
+from labctl.sequencer import Control
 from labctl.sequencer.control import TRANSITIONS, State
 from labctl.sequencer.plan import make_plan
 from labctl.storage import StoredRun
@@ -43,7 +44,7 @@ def test_every_way_out_leads_through_securing():
 def test_completion(tmp_path, benches):
     listener = AtShot(1, lambda: seen.append((benches[0].bias.level_v, benches[0].board.enabled)))
     seen = []
-    assert Sequencer(listener).run(make_plan(quick_job(tmp_path))).complete
+    assert Controller(listener).run(make_plan(quick_job(tmp_path))).complete
     assert seen == [(100, True)]
     assert listener.states == ["preparing", "running", "securing", "complete"]
     assert_left_safe(benches[0])
@@ -51,7 +52,7 @@ def test_completion(tmp_path, benches):
 
 def test_stop(tmp_path, benches):
     control = Control()
-    results = Sequencer(AtShot(2, control.stop), control).run(make_plan(quick_job(tmp_path)))
+    results = Controller(AtShot(2, control.stop), control).run(make_plan(quick_job(tmp_path)))
     assert (results.shots, results.complete, StoredRun(tmp_path).status) == (2, False, "stopped")
     assert_left_safe(benches[0])
 
@@ -59,7 +60,7 @@ def test_stop(tmp_path, benches):
 def test_stop_during_the_bias_ramp_leaves_no_run(tmp_path, monkeypatch):
     control = Control()
     benches = watch_benches(monkeypatch, lambda bench: bench.clock.after(2, control.stop))
-    assert Sequencer(control=control).run(make_plan(quick_job(tmp_path / "run"))) is None
+    assert Controller(control=control).run(make_plan(quick_job(tmp_path / "run"))) is None
     assert not (tmp_path / "run").exists()
     assert_left_safe(benches[0])
 
@@ -75,7 +76,7 @@ def test_pause_zeroes_the_drive_and_resume_goes_on(tmp_path, benches):
                 control.resume()
 
     listener = Operator(2, control.pause)
-    assert Sequencer(listener, control).run(make_plan(quick_job(tmp_path))).shots == 4
+    assert Controller(listener, control).run(make_plan(quick_job(tmp_path))).shots == 4
     assert drives == [0]
     assert listener.states[1:4] == ["running", "paused", "running"]
 
@@ -87,7 +88,7 @@ def test_an_exception_even_with_another_device_failing_in_clean_up(tmp_path, ben
         raise kind
 
     with pytest.raises(kind):
-        Sequencer(AtShot(2, fail)).run(make_plan(quick_job(tmp_path)))
+        Controller(AtShot(2, fail)).run(make_plan(quick_job(tmp_path)))
     assert benches[0].is_safe
     assert (StoredRun(tmp_path).shots, StoredRun(tmp_path).status) == (2, "failed")
 
@@ -106,7 +107,7 @@ def test_ctrl_c_also_while_the_bias_comes_down(tmp_path, benches, times):
             benches[0].clock.after(later * 0.7, lambda: signal.raise_signal(signal.SIGINT))
 
     with pytest.raises(KeyboardInterrupt):
-        Sequencer(AtShot(2, press)).run(make_plan(quick_job(tmp_path)))
+        Controller(AtShot(2, press)).run(make_plan(quick_job(tmp_path)))
     assert_left_safe(benches[0])
     assert (StoredRun(tmp_path).shots, StoredRun(tmp_path).status) == (2, "stopped")
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
@@ -115,7 +116,7 @@ def test_ctrl_c_also_while_the_bias_comes_down(tmp_path, benches, times):
 def test_sigterm_during_a_run(tmp_path, benches):
     listener = AtShot(2, lambda: signal.raise_signal(signal.SIGTERM))
     with pytest.raises(SystemExit) as stopped:
-        Sequencer(listener).run(make_plan(quick_job(tmp_path)))
+        Controller(listener).run(make_plan(quick_job(tmp_path)))
     assert stopped.value.code == 128 + signal.SIGTERM
     assert_left_safe(benches[0])
     assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
@@ -237,7 +238,7 @@ def test_a_second_labctl_on_the_same_directory_is_refused(tmp_path, benches):
         with pytest.raises(labctl.InputError, match="in use by another labctl"):
             labctl.resume(tmp_path, progress=False)
 
-    assert Sequencer(AtShot(2, intrude)).run(make_plan(quick_job(tmp_path))).shots == 4
+    assert Controller(AtShot(2, intrude)).run(make_plan(quick_job(tmp_path))).shots == 4
     assert len(benches) == 1
 
 
@@ -246,18 +247,18 @@ def test_a_full_disk_stops_the_run_safely(tmp_path, benches, monkeypatch):
         monkeypatch.setattr("labctl.storage.space.free_bytes", lambda path: 1000)
 
     with pytest.raises(labctl.RunError, match=r"disk is full.*2 of 4 shots are stored"):
-        Sequencer(AtShot(2, fill)).run(make_plan(quick_job(tmp_path)))
+        Controller(AtShot(2, fill)).run(make_plan(quick_job(tmp_path)))
     assert_left_safe(benches[0])
     assert labctl.analyze(tmp_path).shots == 2
 
 
 def test_a_crashed_writer_stops_the_run_safely(tmp_path, benches):
     def crash():
-        os.kill(sequencer._status.writer.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+        os.kill(controller._status.writer.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
 
-    sequencer = Sequencer(AtShot(2, crash))
+    controller = Controller(AtShot(2, crash))
     with pytest.raises(labctl.RunError, match="2 of 4 shots are stored"):
-        sequencer.run(make_plan(quick_job(tmp_path)))
+        controller.run(make_plan(quick_job(tmp_path)))
     assert_left_safe(benches[0])
     assert labctl.resume(tmp_path, progress=False).shots == 4
 
@@ -268,12 +269,12 @@ def unreachable(*arguments):
 
 def test_ctrl_c_does_not_hide_that_the_bias_is_still_on(tmp_path, caplog):
     def cut_the_cable_and_press():
-        sequencer.rig.bias._set = unreachable
+        controller.connection.rig.bias._set = unreachable
         signal.raise_signal(signal.SIGINT)
 
-    sequencer = Sequencer(AtShot(2, cut_the_cable_and_press))
+    controller = Controller(AtShot(2, cut_the_cable_and_press))
     with pytest.raises(KeyboardInterrupt):
-        sequencer.run(make_plan(quick_job(tmp_path)))
+        controller.run(make_plan(quick_job(tmp_path)))
     assert "ramp it down by hand" in caplog.text
 
 
@@ -290,9 +291,9 @@ def test_nor_does_another_devices_failure(tmp_path, benches, source_dies):
         benches[0].faults.inject("daq_dies")
         benches[0].bias.dead = source_dies
 
-    sequencer = Sequencer(AtShot(2, fail))
+    controller = Controller(AtShot(2, fail))
     with pytest.raises(labctl.RunError, match=r"DAQ.*2 of 4 shots are stored") as failure:
-        sequencer.run(make_plan(quick_job(tmp_path)))
+        controller.run(make_plan(quick_job(tmp_path)))
     assert benches[0].bias.output_on == source_dies
     assert ("ramp it down by hand" in str(failure.value)) == source_dies
-    assert bool(sequencer.left_unsafe) == source_dies
+    assert bool(controller.connection.left_unsafe) == source_dies

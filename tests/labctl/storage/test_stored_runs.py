@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.sequencer import Control, Sequencer
+from labctl.controller import Controller
+from labctl.sequencer import Control
 from labctl.sequencer.plan import make_plan
 from labctl.storage import StoredRun
 from tests.labctl.quick import (
@@ -32,7 +33,7 @@ def raw(tmp_path_factory):
 def stopped_run(out, after=3, shots=6, **options):
     control = Control()
     plan = make_plan(quick_job(out, shots, **options))
-    return Sequencer(AtShot(after, control.stop), control).run(plan)
+    return Controller(AtShot(after, control.stop), control).run(plan)
 
 
 @pytest.mark.parametrize("keep", ["raw", "decimated", "results"])
@@ -127,7 +128,7 @@ def test_resume_refuses_a_changed_protocol_file(tmp_path):
 def test_reading_a_run_while_it_is_written_disturbs_neither(tmp_path, raw):
     seen = []
     listener = AtShot(3, lambda: seen.extend([labctl.analyze(tmp_path), labctl.load(tmp_path)]))
-    assert_same_results(Sequencer(listener).run(make_plan(quick_job(tmp_path, 6))), raw)
+    assert_same_results(Controller(listener).run(make_plan(quick_job(tmp_path, 6))), raw)
     assert (seen[0].shots, seen[0].complete) == (3, False)
     assert_same_results(*seen)
 
@@ -145,7 +146,7 @@ def test_a_corrupt_shot_is_named_and_can_be_left_out(tmp_path, raw):
 
 def test_resuming_a_corrupt_run_is_refused_with_what_to_do(tmp_path):
     control = Control()
-    Sequencer(AtShot(3, control.stop), control).run(make_plan(quick_job(tmp_path, 6)))
+    Controller(AtShot(3, control.stop), control).run(make_plan(quick_job(tmp_path, 6)))
     work = StoredRun(tmp_path).column("work_kT")[1].tobytes()
     for part in (tmp_path / "store").glob("*.h5"):
         part.write_bytes(part.read_bytes().replace(work, bytes(len(work))))
