@@ -13,6 +13,7 @@ from labctl.reporting.panels import ShotTrace
 from labctl.storage import CorruptShotError, StoredRun
 from labctl.storage.replay import restore_totals, results_of
 from labctl.storage.schema import Header
+from labctl.theory.planning import objection
 from labctl.values.arrays import Floats
 from labctl.values.results import Results
 
@@ -73,7 +74,7 @@ def read_contents(directory: str | os.PathLike[str], fit_Q: bool) -> RunContents
         facts,
         shot,
         erasure,
-        *_model(results, erasure, fit_Q),
+        *_model(results, erasure, run.manifest["rig"]["loop"], fit_Q),
         _notices(run, results, corrupt),
     )
 
@@ -94,17 +95,14 @@ def _first_shot(
 
 
 def _model(
-    results: Results, erasure: theory.Erasure | None, fit_Q: bool
+    results: Results, erasure: theory.Erasure | None, loop: dict[str, Any], fit_Q: bool
 ) -> tuple[theory.Prediction | None, str]:
     none = "so none is drawn and Q is not fitted." if fit_Q else "so none is drawn."
-    if erasure is None:
-        return None, f"The paper's models describe the built-in erasure only, {none}"
+    lever = erasure or results.calibration
+    if reason := objection(results.protocol, loop, f0_hz=lever.f0_hz, Q=lever.Q):
+        return None, f"{reason}, {none}"
+    assert erasure
     Q = erasure.Q
-    if theory.divergence_warning(results.protocol, f0_hz=erasure.f0_hz, Q=Q):
-        return None, (
-            f"The simple model has the lever heating without limit (A = "
-            f"{theory.simple_model(erasure).A:.2f}). No model describes the survivors then, {none}"
-        )
     model = theory.repeated_erasure(erasure)
     note = f"The RE model is drawn at the run's own Q, {Q:.1f}."
     if fit_Q:

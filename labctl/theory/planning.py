@@ -1,6 +1,7 @@
 """The models put to work: on a protocol, over Q and speed, and against a measured K(t)."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from protocols import Protocol
 HARMLESS_SUCCESS_RATE = 0.99
 FIT_RANGE = 3.0
 """`fit_Q` looks within this factor of the Q it is given."""
+_UNMODELLED = ("hysteresis", "holdoff_us", "lowpass_hz")
 
 
 def predict(
@@ -43,6 +45,21 @@ def divergence_warning(protocol: Protocol, *, f0_hz: float, Q: float) -> str | N
         f"(A = {model.A:.2f} at Q = {Q:.4g}; from 1 up it diverges). Raise tau_ms well above "
         f"{frontier_tau_ms(erasure) or 0:.2f}, raise relax_ms, or cool with cold_Q."
     )
+
+
+def objection(protocol: Protocol, loop: Mapping[str, object], *, f0_hz: float, Q: float) -> str:
+    """Why the RE model says nothing of a run, or "". `loop` is that section of its rig's file."""
+    erasure = erasure_of(protocol, f0_hz=f0_hz, Q=Q)
+    if erasure is None:
+        return "The paper's models describe the built-in erasure only"
+    if ignored := [f"loop.{key}" for key in _UNMODELLED if loop.get(key)]:
+        return f"The paper's models leave out {' and '.join(ignored)}"
+    if divergence_warning(protocol, f0_hz=f0_hz, Q=Q):
+        return (
+            f"The simple model has the lever heating without limit (A = "
+            f"{simple_model(erasure).A:.2f}). No model describes the survivors then"
+        )
+    return ""
 
 
 @dataclass(frozen=True, eq=False)
