@@ -5,10 +5,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from labctl.controller import Controller
+from labctl.controller.herald import Herald
 from labctl.errors import InputError, RunError
 from labctl.importing.exchange import ImportOptions, analyse_files
 from labctl.paths import PathLike, user_path
-from labctl.rig.assembly import Rig
+from labctl.rig.assembly import LeftUnsafeError, Rig
 from labctl.rig.config import load_rig
 from labctl.sequencer.plan import DEFAULT_SHOTS, Job, Plan, make_plan
 from labctl.sequencer.resumption import plan_resumption
@@ -28,7 +29,15 @@ def open_rig(
 
     Use it in a `with` block. The bias stays up between completed runs and is ramped off at the end.
     """
-    return Rig(load_rig(rig, settings), seed)
+    config = load_rig(rig, settings)
+    alarm = functools.partial(Herald().safety, config)
+    try:
+        opened = Rig(config, seed)
+    except LeftUnsafeError as error:
+        alarm(str(error))
+        raise
+    opened.on_left_unsafe = alarm
+    return opened
 
 
 def run(

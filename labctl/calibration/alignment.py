@@ -1,23 +1,26 @@
 """A quick look at the interferometer, for aligning it. It needs no calibration."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from labctl.analysis.signals import decimate, to_volts
-from labctl.errors import InputError, translated_errors
+from labctl.errors import InputError, RunError, translated_errors
 from labctl.fitting.ellipse import trace
-from labctl.fitting.motion import fast_length, spectra, window
-from labctl.fitting.spectrum import Spectrum, spectrum_plot
+from labctl.fitting.motion import Lever, fast_length, spectra, window
+from labctl.fitting.spectrum import Spectrum, find_resonance, spectrum_plot
 from labctl.rig.assembly import Rig
+from labctl.rig.interlocks import Baseline
 from labctl.values.arrays import Floats
 from labctl.values.calibration import Calibration, Ellipse
 from labctl.values.plots import Plot, Series
 
 _DURATION_S = (0.002, 5.0)
 _SHOWN = 2000
+_USUAL_S = 0.25
+"""Long enough to tell mains from its harmonics, and short enough to steer a mirror by."""
 _CIRCLE = Ellipse(i0_v=0, q0_v=0, a_v=1, b_v=1, skew_rad=0)
 
 
@@ -29,18 +32,28 @@ class View:
     q_v: Floats
     t_s: Floats
     x_nm: Floats
-    frequency_hz: Floats
-    psd_m2_per_hz: Floats
+    spectrum: Spectrum
     clipping: bool
     contrast: float | None
     """As a share of the calibration's, if there is one."""
-    plots: tuple[Plot, ...]
+    plots: tuple[Plot, Plot]
+    """I against Q, and x against time."""
+
+
+@dataclass(frozen=True)
+class MeanSpectrum:
+    plot: Plot
+    count: int
+    rms_nm: float
+    """Of all motion and noise in the spectrum."""
+    lever: Lever | None
+    """A rough fit to the thermal peak, if one shows."""
 
 
 def look(
     rig: Rig,
-    calibration: Calibration | None = None,
-    duration_s: float = 0.1,
+    calibration: Calibration | Baseline | None = None,
+    duration_s: float = _USUAL_S,
     on_wait: Callable[[], object] = lambda: None,
 ) -> View:
     """One record, from the DAQ alone. With no calibration, I and Q count as a circle about 0 V."""
@@ -53,7 +66,8 @@ def look(
         raw = daq.record(fast_length(steps) * per_step, on_wait)
     i_v, q_v = to_volts(decimate(raw, per_step), daq.scaling)[:2]
 
-    phasor = (calibration.ellipse if calibration else _CIRCLE).phasor(i_v, q_v)
+    ellipse = calibration.ellipse if calibration else None
+    phasor = (ellipse or _CIRCLE).phasor(i_v, q_v)
     x_nm = np.unwrap(np.angle(phasor)) * rig.config.setup.wavelength_nm / (4 * math.pi)
     x_nm -= x_nm.mean()
     taper = window(x_nm.size, step_s, x_nm.size // 2)
@@ -62,24 +76,36 @@ def look(
 
     shown = slice(None, None, -(-x_nm.size // _SHOWN))
     t_s = np.arange(x_nm.size, dtype=np.float64)[shown] * step_s
-    iq = [Series("now", i_v[shown], q_v[shown])]
-    if calibration:
-        fringe_i, fringe_q = trace(calibration.ellipse)
+    iq = [Series("measured", i_v[shown], q_v[shown])]
+    if ellipse:
+        fringe_i, fringe_q = trace(ellipse)
         iq.append(Series("at calibration", fringe_i, fringe_q, "line"))
     x = Series("x", 1e3 * t_s, x_nm[shown], "line")
     plots = (
         Plot("iq", "Interferometer", "I (V)", "Q (V)", tuple(iq), equal_axes=True),
         Plot("x", "Deflection", "Time (ms)", "x (nm)", (x,)),
-        spectrum_plot(spectrum, None, "Spectrum"),
     )
     return View(
         i_v[shown],
         q_v[shown],
         t_s,
         x_nm[shown],
-        spectrum.frequency_hz,
-        1e-18 * spectrum.density,
+        spectrum,
         daq.clips(raw),
-        float(np.abs(phasor).mean()) if calibration else None,
+        float(np.abs(phasor).mean()) if ellipse else None,
         plots,
     )
+
+
+def mean_spectrum(views: Sequence[View]) -> MeanSpectrum:
+    """Of looks that were equally long."""
+    density = np.mean([view.spectrum.density for view in views], axis=0)
+    spectrum = replace(views[-1].spectrum, density=density, count=len(views))
+    try:
+        lever = find_resonance(spectrum)[0]
+    except (RunError, np.linalg.LinAlgError):
+        lever = None
+    plot = spectrum_plot(spectrum, None, "Spectrum", 2 * _SHOWN)
+    plot = replace(plot, series=(replace(plot.series[0], style="line"),))
+    rms_nm = math.sqrt(density.sum() / spectrum.taper.duration_s)
+    return MeanSpectrum(plot, len(views), rms_nm, lever)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from drivers import DeviceError
+from labctl.controller.herald import Herald
 from labctl.errors import RunError
 from labctl.rig.assembly import LeftUnsafeError, Rig
 from labctl.rig.config import RUN_SECTIONS, RigConfig
@@ -30,11 +31,13 @@ class Gauges:
 class Connection:
     """One thread works it. Any may read `gauges` and `left_unsafe`."""
 
-    def __init__(self, on_note: Callable[[str, str], object], rig: Rig | None = None) -> None:
+    def __init__(
+        self, on_note: Callable[[str, str], object], herald: Herald, rig: Rig | None = None
+    ) -> None:
         self.rig, self.gauges = rig, Gauges()
         self.by_hand = False
         """Whether the last rig that was opened has no source, so that its bias cannot be ramped."""
-        self._on_note = on_note
+        self._on_note, self._herald = on_note, herald
         self._unsafe: dict[tuple[bool, str | None], str] = {}
 
     @property
@@ -86,7 +89,7 @@ class Connection:
                 raise
             except Exception as error:
                 raise self._failure(config, error) from error
-            self._unsafe.pop(_key(config), None)
+            self._made_safe(config)
             self.update(safe=True)
             self.read()
 
@@ -102,13 +105,19 @@ class Connection:
             if rig.left_unsafe:
                 raise self._failure(rig.config, error) from error
             self._on_note("state", f"While closing the rig: {error}")
-        self._unsafe.pop(_key(rig.config), None)
+        self._made_safe(rig.config)
         self.gauges = Gauges(bias_v=0.0, safe=True)
+
+    def _made_safe(self, config: RigConfig) -> None:
+        if self._unsafe.pop(_key(config), None):
+            self._herald.safety(config, "")
 
     def _failure(self, config: RigConfig, error: Exception) -> LeftUnsafeError:
         cause = str(error) or type(error).__name__
         problem = f"the rig {config.name!r} could not be made safe: {cause}"
-        self._unsafe[_key(config)] = problem
+        news, self._unsafe[_key(config)] = _key(config) not in self._unsafe, problem
+        if news:
+            self._herald.safety(config, problem)
         return LeftUnsafeError(problem)
 
 

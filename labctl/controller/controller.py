@@ -12,6 +12,7 @@ from labctl.calibration.alignment import View, look
 from labctl.calibration.folder import save_measurement
 from labctl.calibration.procedure import Measurement, calibrate_rig
 from labctl.controller.connection import Connection
+from labctl.controller.herald import Herald
 from labctl.controller.queue import Entry, RunQueue
 from labctl.controller.reuse import KnownCalibration
 from labctl.errors import RunError, translated_errors
@@ -49,7 +50,8 @@ class Controller:
         holding: bool = False,
     ) -> None:
         self.listener, self.control = listener or Listener(), control or Control()
-        self.connection = Connection(lambda *note: self.listener.note(*note), rig)
+        self.herald = Herald(lambda alert: self.listener.alert(alert))
+        self.connection = Connection(lambda *note: self.listener.note(*note), self.herald, rig)
         self.runs_folder = RUNS_FOLDER
         self.calibration: KnownCalibration | None = None
         self.results: Results | None = None
@@ -82,7 +84,7 @@ class Controller:
             self._sequencer.run(rig, plan, calibration)
 
         self.control.realtime |= plan.job.realtime
-        self._guarded(work)
+        self._guarded(work, plan.config)
         return self.results
 
     def resume(self, earlier: Resumption, queue: RunQueue | None = None) -> Results | None:
@@ -100,7 +102,7 @@ class Controller:
         with ExitStack() as noting:
             if queue and (entry := queue.find(folder)):
                 noting.enter_context(queue.taking(entry, entry.job, folder, self._outcome))
-            self._guarded(work)
+            self._guarded(work, earlier.config)
         return self.results
 
     def run_queue(
@@ -118,16 +120,14 @@ class Controller:
             with queue.claimed(), signals.deferred(self.control.stop):
                 while (entry := queue.next()) and not self.control.stopping:
                     self.results = None
-                    if begun := entry.begun:
-                        rig = entry.job.rig or "simulated"
-                        earlier = plan_resume(begun) if plan_resume else plan_resumption(begun, rig)
-                        self._announce(queue, earlier.header.protocol)
-                        self.resume(earlier, queue)
+                    coming = self._plan_entry(entry, plan, plan_resume)
+                    if isinstance(coming, Resumption):
+                        self._announce(queue, coming.header.protocol)
+                        self.resume(coming, queue)
                     else:
-                        new = plan(entry) if plan else self.plan(entry.job)
-                        self._announce(queue, new.protocol)
-                        with queue.taking(entry, new.job, new.directory, self._outcome):
-                            self.run(new)
+                        self._announce(queue, coming.protocol)
+                        with queue.taking(entry, coming.job, coming.directory, self._outcome):
+                            self.run(coming)
         finally:
             self._holding = was_holding
             # A queue may end in the night, with nobody there to see to the bias.
@@ -169,6 +169,22 @@ class Controller:
 
         self._guarded(work)
 
+    def _plan_entry(
+        self,
+        entry: Entry,
+        plan: Callable[[Entry], Plan] | None,
+        plan_resume: Callable[[Path], Resumption] | None,
+    ) -> Plan | Resumption:
+        try:
+            if begun := entry.begun:
+                rig = entry.job.rig or "simulated"
+                return plan_resume(begun) if plan_resume else plan_resumption(begun, rig)
+            return plan(entry) if plan else self.plan(entry.job)
+        except Exception as error:
+            if held := self.connection.rig:
+                self.herald.ended(held.config, None, f"The queue cannot go on: {error}")
+            raise
+
     def _announce(self, queue: RunQueue, protocol: Protocol) -> None:
         done = sum(each.state is State.COMPLETE for each in queue.entries)
         place = f"Run {done + 1} of {len(queue.entries)}"
@@ -208,9 +224,11 @@ class Controller:
         self.listener.calibrated(found)
         return found
 
-    def _guarded(self, work: Callable[[], None]) -> None:
-        """Whatever ends `work`, see to the rig first and close the run second."""
+    def _guarded(self, work: Callable[[], None], run_on: RigConfig | None = None) -> None:
+        """Whatever ends `work`, see to the rig first and close the run, if it is one, second."""
         status = self._status = Status(self.control, self.listener)
+        if run_on:
+            status.on_held = partial(self.herald.held, run_on)
         self._sequencer, self.results = Sequencer(status), None
         failure: BaseException | None = None
         finished = False
@@ -237,7 +255,7 @@ class Controller:
                         _log.error("While stopping: %s", error)
                         status.log("error", f"While stopping: {error}")
                     failure = failure or error
-            self._conclude(finished, failure)
+            self._conclude(finished, failure, run_on)
 
     def _secure(self, well: bool, failed: bool) -> None:
         connection, rig = self.connection, self.connection.rig
@@ -256,7 +274,9 @@ class Controller:
         else:
             connection.make_safe()
 
-    def _conclude(self, finished: bool, failure: BaseException | None) -> None:
+    def _conclude(
+        self, finished: bool, failure: BaseException | None, run_on: RigConfig | None
+    ) -> None:
         results, unsafe = self.results, self.connection.left_unsafe
         complete = results.complete if results else finished
         reason = "" if failure is None else str(failure) or type(failure).__name__
@@ -269,6 +289,8 @@ class Controller:
         finally:
             if writer := self._status.writer:
                 writer.close("complete" if complete else "failed" if failure else "stopped", reason)
+        if run_on:
+            self.herald.ended(run_on, results, reason)
         if results:
             self.listener.ended(results)
         if isinstance(failure, RunError) and results and not complete:

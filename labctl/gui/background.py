@@ -29,6 +29,9 @@ class Background:
     def idle(self) -> bool:
         return not self._out
 
+    def pending(self, key: Hashable) -> bool:
+        return key in self._out
+
     def send(
         self,
         key: Hashable,

@@ -12,6 +12,7 @@ from PyQt6.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QLayout,
+    QPlainTextEdit,
     QPushButton,
     QScrollArea,
     QSizePolicy,
@@ -30,9 +31,13 @@ def set_tone(widget: QWidget, tone: str) -> None:
         style.polish(widget)
 
 
-def set_tip(widget: QWidget, text: str) -> None:
+def as_tip(text: str) -> str:
     """Qt takes a tool tip for HTML whenever it looks like it."""
-    widget.setToolTip(f"<p style='white-space:pre-wrap'>{html.escape(text)}</p>" if text else "")
+    return f"<p style='white-space:pre-wrap'>{html.escape(text)}</p>" if text else ""
+
+
+def set_tip(widget: QWidget, text: str) -> None:
+    widget.setToolTip(as_tip(text))
 
 
 class Text(QLabel):
@@ -136,6 +141,13 @@ def placeholder(text: str) -> Text:
     label = Text(text, "muted", wrap=True)
     label.setAlignment(Qt.AlignmentFlag.AlignCenter)
     return label
+
+
+def log_view(lines: int) -> QPlainTextEdit:
+    view = QPlainTextEdit()
+    view.setReadOnly(True)
+    view.setMaximumBlockCount(lines)
+    return view
 
 
 def rule() -> QFrame:

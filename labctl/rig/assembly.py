@@ -39,6 +39,8 @@ class Rig:
         """What the operator should know about the state in which the rig was found."""
         self.left_unsafe = ""
         """Why the last attempt to make the rig safe failed, if it did."""
+        self.on_left_unsafe: Callable[[str], object] = lambda problem: None
+        """Called if closing the rig fails to make it safe."""
         self._devices: list[Daq | Board | BiasSource | Gauge] = []
         self._while_open = ExitStack()
         self._while_open.enter_context(signals.termination_as_exit())
@@ -165,6 +167,8 @@ class Rig:
             problems = self._secure(sources) if sources else []
             problems += _try_all(d.close for d in devices if isinstance(d, Daq | Gauge))
             atexit.unregister(self.close)
+            if sources and self.left_unsafe:
+                self.on_left_unsafe(self.left_unsafe)
             tell(problems)
 
     def __enter__(self) -> Self:

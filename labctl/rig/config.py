@@ -1,7 +1,9 @@
 """The rig file. Every setting is declared once, here or beside the code that uses it."""
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -20,6 +22,7 @@ from drivers import KINDS, BiasSettings, BoardKind, DaqKind, DaqSettings, GaugeS
 from labctl.analysis.settings import AnalysisSettings
 from labctl.errors import InputError, refuse_newer, translated_errors
 from labctl.paths import user_path
+from labctl.rig.alerts import AlertSettings
 from protocols import fold_keys, suggest, validate
 from protocols.text import read_toml
 from simulator import Faults, SimSettings
@@ -30,7 +33,7 @@ PRESETS = Path(__file__).with_name("presets")
 RUN_SECTIONS = ("loop", "analysis", "run")
 """These may change from run to run while the rig stays open."""
 SETTABLE_SECTIONS = (*RUN_SECTIONS, "setup", "sim", "faults")
-"""Limits, interlocks and device addresses come from the rig file alone."""
+"""Limits, interlocks, alerts and device addresses come from the rig file alone."""
 # What a lab reads off its equipment's labels, by the key that says the same of the simulated world.
 _LABELS = {
     "board_clock_hz": ("board", "clock_hz"),
@@ -124,6 +127,8 @@ class RigConfig(Section):
     setup: Setup = Setup()
     limits: Limits = Limits()
     interlocks: Interlocks = Interlocks()
+    alerts: AlertSettings = Field(AlertSettings(), exclude=True)
+    """Its addresses can hold passwords, so it is in no dump and no stored run."""
     loop: Loop = Loop()
     analysis: AnalysisSettings = AnalysisSettings()
     run: Run = Run()
@@ -177,6 +182,7 @@ class RigConfig(Section):
             )
         if not self.simulated and (self.sim != SimSettings() or self.faults != Faults()):
             raise ValueError("sim and faults keys need a simulated rig, and this one is real")
+        self.alerts.check()
         return self
 
 
@@ -189,9 +195,9 @@ def load_rig(
 ) -> RigConfig:
     """Read a rig file or preset (None is the simulated rig), with dotted keys set on top."""
     path = _rig_path(source)
-    with translated_errors():
+    with _addresses_hidden(), translated_errors():
         text = read_toml(path)
-    with translated_errors(f"{path.name}: "):
+    with _addresses_hidden(), translated_errors(f"{path.name}: "):
         data = {"name": path.stem, **fold_keys(text, RigConfig)}
         refuse_newer(path.name, "rig file", data.get("format_version"), FORMAT_VERSION)
         board = data.get("board")
@@ -230,6 +236,17 @@ def with_bias(config: RigConfig, bias_v: float) -> RigConfig:
     others = {k: v for k, v in config.origin.settings.items() if k.casefold() != "setup.bias_v"}
     config._origin = Origin(config.origin.file, others | {"setup.bias_v": bias_v})
     return config
+
+
+@contextmanager
+def _addresses_hidden() -> Iterator[None]:
+    """A complaint about the file may quote a line of it, and end up in a log."""
+    try:
+        yield
+    except InputError as error:
+        if (hidden := re.sub(r"://[^\s'\"]+", "://…", str(error))) == str(error):
+            raise
+        raise InputError(hidden) from None
 
 
 def _rig_path(source: str | os.PathLike[str] | None) -> Path:

@@ -1,12 +1,13 @@
 """How a client steers the sequencer and hears from it."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 
 from labctl.analysis.shot import Trajectory
+from labctl.calibration.alignment import View
 from labctl.calibration.procedure import Measurement
+from labctl.rig.alerts import Alert
 from labctl.rig.interlocks import Readings
 from labctl.values.calibration import Drift
 from labctl.values.results import Results
@@ -52,6 +53,8 @@ class Control:
     def __init__(self) -> None:
         self.pausing = False
         self.stopping = False
+        self.aligning = False
+        """While a run is paused or held: look at the interferometer, and do not go on."""
         self.realtime = False
         """Whether a simulated rig keeps to a real one's pace."""
 
@@ -69,11 +72,6 @@ class Control:
     def check(self) -> None:
         if self.stopping:
             raise StopRequested
-
-    def wait_while_paused(self) -> None:
-        while self.pausing and not self.stopping:
-            time.sleep(0.02)
-        self.check()
 
 
 @dataclass(frozen=True)
@@ -110,6 +108,12 @@ class Listener:
 
     def held(self, readings: Readings) -> None:
         """The readings, about twice a second, while an interlock holds the run."""
+
+    def looked(self, view: View) -> None:
+        """Again and again while the operator aligns in a pause or a hold."""
+
+    def alert(self, alert: Alert) -> None:
+        """Something that someone who is away from the desk should know."""
 
     def shot(self, progress: Progress) -> None: ...
 

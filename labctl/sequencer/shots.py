@@ -15,8 +15,7 @@ from labctl.rig.config import RigConfig
 from labctl.rig.interlocks import Baseline, Readings, read_interlocks
 from labctl.rig.player import Player
 from labctl.rig.program import Program
-from labctl.sequencer.control import State
-from labctl.sequencer.hold import hold
+from labctl.sequencer.hold import hold, pause
 from labctl.sequencer.status import Status
 from labctl.values.arrays import Counts, Floats
 from labctl.values.calibration import Drift
@@ -102,11 +101,8 @@ class ShotSource:
     def _pause_if_asked(self) -> None:
         self._check()
         if self._status.control.pausing:
-            self._rig.board.make_safe()
             self._ready = False
-            self._status.enter(State.PAUSED, "by the operator")
-            self._status.control.wait_while_paused()
-            self._status.enter(State.RUNNING, "resumed")
+            pause(self._rig, self._baseline, self._status)
 
     def _hold(self, readings: Readings) -> None:
         self._ready = False

@@ -1,5 +1,6 @@
 """The sequencer's state, and the telling of it to the client and the run's log."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ class Status:
     listener: Listener
     state: State = State.IDLE
     writer: RunWriter | None = None
+    on_held: Callable[[str], object] | None = None
 
     def enter(self, state: State, reason: str = "") -> None:
         if state not in TRANSITIONS[self.state]:
@@ -20,6 +22,8 @@ class Status:
         self.state = state
         self.log("state", f"{state}: {reason}" if reason else state, state=str(state))
         self.listener.state(state, reason)
+        if state is State.HELD and self.on_held:
+            self.on_held(reason)
 
     def note(self, kind: str, message: str, **fields: Any) -> None:
         self.log(kind, message, **fields)

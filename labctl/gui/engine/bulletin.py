@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import Literal
 
 from labctl.analysis.shot import Trajectory
+from labctl.calibration.alignment import View
 from labctl.controller import Controller
 from labctl.controller.connection import Gauges
 from labctl.controller.reuse import KnownCalibration
+from labctl.rig.alerts import Alert
 from labctl.sequencer import State
-from labctl.values.plots import Plot
 from labctl.values.results import Results
 
 LOG_LINES = 2000
@@ -48,10 +49,9 @@ class Frame:
 class Look:
     """One glance at the interferometer, for alignment."""
 
-    plots: tuple[Plot, ...]
-    clipping: bool
-    contrast: float | None
+    view: View
     simulated: bool
+    taken: datetime = field(default_factory=datetime.now)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +61,7 @@ class Notice:
     level: Level
     text: str
     resumable: Path | None = None
+    realign: bool = False
 
 
 @dataclass
@@ -70,6 +71,8 @@ class Bulletin:
     frame: Frame | None = None
     look: Look | None = None
     notice: Notice | None = None
+    alerts: deque[Alert] = field(default_factory=lambda: deque(maxlen=10))
+    """Those that the window has not yet shown."""
     changed_file: str = ""
     """Why something was refused, until the window has read its files again."""
     unread: deque[str] = field(default_factory=lambda: deque(maxlen=LOG_LINES))
@@ -89,10 +92,12 @@ class Bulletin:
     def log(self, line: str) -> None:
         self.unread.append(f"{datetime.now():%H:%M:%S}  {line}")
 
-    def announce(self, level: Level, text: str, resumable: Path | None = None) -> None:
+    def announce(
+        self, level: Level, text: str, resumable: Path | None = None, realign: bool = False
+    ) -> None:
         text = sentence(text)
         self.log(text)
-        self.notice = Notice(level, text, resumable)
+        self.notice = Notice(level, text, resumable, realign)
 
 
 def sentence(text: str) -> str:

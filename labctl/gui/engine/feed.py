@@ -4,9 +4,11 @@ import time
 from collections import deque
 from dataclasses import replace
 
+from labctl.calibration.alignment import View
 from labctl.calibration.procedure import Measurement
 from labctl.controller.queue import describe_outcome
-from labctl.gui.engine.bulletin import Bulletin, Frame, Headway, Notice
+from labctl.gui.engine.bulletin import Bulletin, Frame, Headway, Look, Notice
+from labctl.rig.alerts import Alert
 from labctl.rig.interlocks import Readings
 from labctl.sequencer import Listener, Progress, State
 from labctl.values.results import Results
@@ -30,6 +32,8 @@ class Feed(Listener):
         bulletin = self._bulletin
         self._post()  # no further shot may come, so what is on show must be exact
         self._times_s.clear()
+        if state is not State.SECURING and state not in _ENDS:
+            bulletin.look = None  # it is from before whatever has just happened
         if state is State.PREPARING:
             bulletin.status = Headway(state)
         elif state not in _ENDS:  # the worker posts these, once all the work is over
@@ -41,6 +45,7 @@ class Feed(Listener):
                 "warning",
                 f"Paused by an interlock: {reason}. The drive is off. The run goes on by itself "
                 "once all is well.",
+                realign="light" in reason,
             )
             self._held = bulletin.notice
         elif state is State.PAUSED:
@@ -75,6 +80,13 @@ class Feed(Listener):
 
     def held(self, readings: Readings) -> None:
         self._read(readings)
+
+    def looked(self, view: View) -> None:
+        rig = self._bulletin.controller.connection.rig
+        self._bulletin.look = Look(view, bool(rig and rig.simulated))
+
+    def alert(self, alert: Alert) -> None:
+        self._bulletin.alerts.append(alert)
 
     def shot(self, progress: Progress) -> None:
         self._unposted = progress

@@ -13,7 +13,7 @@ from labctl.calibration.alignment import View
 from labctl.controller import Controller
 from labctl.controller.queue import Entry, RunQueue
 from labctl.errors import translated_errors
-from labctl.gui.engine.bulletin import Bulletin, Frame, Headway, Look
+from labctl.gui.engine.bulletin import Bulletin, Frame, Headway
 from labctl.gui.engine.choice import FileChangedError, RigChoice
 from labctl.gui.engine.feed import Feed
 from labctl.gui.engine.jobs import Checked, plan_as_shown, plan_resuming
@@ -54,6 +54,7 @@ class Worker:
         self.controller = Controller(holding=True)
         self.bulletin = Bulletin(self.controller)
         self.controller.listener, self.controller.runs_folder = Feed(self.bulletin), runs_folder
+        self.controller.herald.on_failure = self.bulletin.log
         self.quitting = False
         self._connection = self.controller.connection
         self._full_speed = False
@@ -93,6 +94,15 @@ class Worker:
     @property
     def pausing(self) -> bool:
         return any(task.control.pausing for task in self._tasks.copy())
+
+    @property
+    def aligning(self) -> bool:
+        return any(t.activity is Activity.ALIGN or t.control.aligning for t in self._tasks.copy())
+
+    @property
+    def waiting(self) -> bool:
+        """Whether a run is paused or held, which leaves the interferometer free for aligning."""
+        return self.controller.state in (State.PAUSED, State.HELD)
 
     @property
     def stoppable(self) -> bool:
@@ -139,15 +149,23 @@ class Worker:
 
     def align(self, choice: RigChoice) -> None:
         def show(view: View) -> None:
-            simulated = choice.in_file.simulated
-            self.bulletin.look = Look(view.plots, view.clipping, view.contrast, simulated)
+            self.controller.listener.looked(view)
             self._rest(_BETWEEN_LOOKS_S)
 
         def work() -> None:
             self.controller.align(choice.load(), show)
             self.bulletin.status = Headway()
 
-        self._submit(Activity.ALIGN, work)
+        if self.waiting:
+            self.controller.control.aligning = True
+        else:
+            self._submit(Activity.ALIGN, work)
+
+    def stop_aligning(self) -> None:
+        for task in self._tasks.copy():
+            task.control.aligning = False
+            if task.activity is Activity.ALIGN:
+                task.control.stop()
 
     def pause(self, pausing: bool) -> None:
         for task in self._tasks.copy():

@@ -70,7 +70,7 @@ class Axes(pg.PlotItem):
         """A `cramped` plot has its legend below its title, and a long y label on two lines."""
         scales = {side: Scale(side) for side in ("left", "bottom")}
         super().__init__(viewBox=Viewport(), axisItems=scales, enableMenu=False)
-        self.title, self._cramped, self._labels = title, cramped, (x_label, y_label)
+        self.title, self._cramped, self._labels = title, cramped, [x_label, y_label]
         self.table: Callable[[], Table] = dict
         self.readers: list[Reader] = []
         self.key: Axes | None = None
@@ -104,6 +104,10 @@ class Axes(pg.PlotItem):
         axis.setStyle(showValues=labelled)
         axis.showLabel(labelled)
         axis.setHeight(None if labelled else 5)
+
+    def set_x_label(self, label: str) -> None:
+        self._labels[0] = label
+        self.getAxis("bottom").setLabel(html.escape(label), **{"font-size": _points(-0.5)})
 
     def set_title(self, title: str) -> None:
         if title != self.title:

@@ -79,7 +79,7 @@ class Preview(TimeFigure):
         self.potential_plot.set_legend(f"at t = {t_ms:.2f} ms")
 
     def _on_hover(self, position: QPointF) -> None:
-        if self.protocol and (plot := self.plot_at(position)) and plot.vb.timed:
+        if self.protocol and (plot := self.plot_at(position)) and plot.vb.stacked:
             self.set_cursor(plot.vb.mapSceneToView(position).x())
 
     def _controls_table(self) -> Table:

@@ -61,12 +61,12 @@ def power_text(value: float, digits: int = 6) -> str:
 class Viewport(pg.ViewBox):
     """Follows the data, except along an axis that the operator has moved. A double click lets go.
 
-    In a `timed` one the mouse moves time alone, unless it is on the other axis or Ctrl is down.
+    In a `stacked` one the mouse moves only x, unless it is on the other axis or Ctrl is down.
     """
 
     def __init__(self) -> None:
         super().__init__(enableMenu=False)
-        self.timed = False
+        self.stacked = False
         self._moved = [False, False]
         self._home: list[Span | None] = [None, None]
 
@@ -103,8 +103,8 @@ class Viewport(pg.ViewBox):
     def _move(self, handle: Callable[..., object], event: Any, axis: int | None) -> None:
         if axis is None and event.modifiers() & Qt.KeyboardModifier.ControlModifier:
             axis = 1
-        elif axis is None and self.timed:
+        elif axis is None and self.stacked:
             axis = 0
         handle(event, axis=axis)
-        self._moved[0] |= axis != 1 and not self.timed
+        self._moved[0] |= axis != 1 and not self.stacked
         self._moved[1] |= axis != 0

@@ -1,4 +1,4 @@
-"""Plots stacked on one time axis, which zooms from the whole shot to a few samples."""
+"""Plots stacked on one axis, which is most often the time within a shot."""
 
 import bisect
 from typing import Any
@@ -14,30 +14,20 @@ from protocols import Protocol
 _NARROWEST_MS = 0.05
 
 
-class TimeFigure(Canvas):
-    """A subclass draws only what is in view, in `redraw`."""
+class Stack(Canvas):
+    """Plots one above the other, which share their horizontal axis."""
 
-    operations_at_first: int | None = None
-    zoomed = pyqtSignal(int, arguments=["operation"])
-    """The operation that fills the view, counted from 1; or 0."""
-
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, x_label: str) -> None:
         super().__init__(name)
-        self.protocol: Protocol | None = None
+        self._x_label = x_label
         self._stack: list[Axes] = []
-        self._room_ms = 0.0
-        self._rows: dict[str, Floats] = {}
-        # A wheel sends many events at once, and they share one redraw.
-        self._soon = QTimer(self)
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._on_moved)
 
     def stack(self, title: str, y_label: str, stretch: int) -> Axes:
         if self._stack:
             self._stack[-1].label_bottom(False)
-        plot = self.add(Axes(title, "Time (ms)", y_label), len(self._stack))
+        plot = self.add(Axes(title, self._x_label, y_label), len(self._stack))
         self.ci.layout.setRowStretchFactor(len(self._stack), stretch)
-        plot.vb.timed = True
+        plot.vb.stacked = True
         plot.disableAutoRange()
         plot.vb.sigXRangeChanged.connect(self._follow)
         plot.vb.sigResized.connect(self._moved)
@@ -46,10 +36,37 @@ class TimeFigure(Canvas):
 
     @property
     def view(self) -> tuple[float, float, float]:
-        """The first and the last time in view, in ms, and the pixels between them."""
+        """The two ends of the shared axis, and the pixels between them."""
         box = self._stack[0].vb
         low, high = box.viewRange()[0]
         return low, high, max(box.width() * self.devicePixelRatioF(), 100)
+
+    def _follow(self, moved: Any, span: tuple[float, float]) -> None:
+        # pyqtgraph's own linking goes by screen geometry, which a hidden tab does not have.
+        for plot in self._stack:
+            if not np.allclose(plot.vb.viewRange()[0], span, rtol=0, atol=1e-9):
+                plot.setXRange(*span, padding=0)
+        self._moved()
+
+    def _moved(self) -> None: ...
+
+
+class TimeFigure(Stack):
+    """Zooms from the whole shot to a few samples. `redraw` draws only what is in view."""
+
+    operations_at_first: int | None = None
+    zoomed = pyqtSignal(int, arguments=["operation"])
+    """The operation that fills the view, counted from 1; or 0."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, "Time (ms)")
+        self.protocol: Protocol | None = None
+        self._room_ms = 0.0
+        self._rows: dict[str, Floats] = {}
+        # A wheel sends many events at once, and they share one redraw.
+        self._soon = QTimer(self)
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self._on_moved)
 
     def set_protocol(self, protocol: Protocol) -> None:
         """The zoom stays if the shot is as long as the one before."""
@@ -91,21 +108,14 @@ class TimeFigure(Canvas):
         chosen = self.protocol.operations[operation - 1]
         return chosen.start_s * 1e3, chosen.end_s * 1e3
 
-    def _operation_at(self, t_ms: float) -> int:
+    def operation_at(self, t_ms: float) -> int:
         assert self.protocol
         return bisect.bisect(self.protocol.operations, t_ms * 1e-3, key=lambda o: o.start_s)
 
     def _zoomed_operation(self) -> int:
         low, high, _ = self.view
-        operation = self._operation_at((low + high) / 2)
+        operation = self.operation_at((low + high) / 2)
         return operation if np.allclose((low, high), self._span_ms(operation)) else 0
-
-    def _follow(self, moved: Any, span: tuple[float, float]) -> None:
-        # pyqtgraph's own linking goes by screen geometry, which a hidden tab does not have.
-        for plot in self._stack:
-            if not np.allclose(plot.vb.viewRange()[0], span, rtol=0, atol=1e-9):
-                plot.setXRange(*span, padding=0)
-        self._moved()
 
     def _moved(self) -> None:
         self._soon.start()
@@ -119,4 +129,4 @@ class TimeFigure(Canvas):
         """Undoes a zoom of the height first, and then goes in and out of an operation."""
         if not plot.vb.let_go() and plot in self._stack and self.protocol:
             whole = np.allclose(self.view[:2], self._span_ms(0))
-            self.zoom(self._operation_at(plot.vb.mapSceneToView(position).x()) if whole else 0)
+            self.zoom(self.operation_at(plot.vb.mapSceneToView(position).x()) if whole else 0)

@@ -1,27 +1,30 @@
-"""The controls that zoom a time axis."""
+"""The control that zooms a time axis."""
 
 from PyQt6.QtCore import QSignalBlocker
-from PyQt6.QtWidgets import QSpinBox, QWidget
+from PyQt6.QtWidgets import QSpinBox
 
 from labctl.gui.plots.time_axis import TimeFigure
-from labctl.gui.widgets import Text, button, row, set_tip
+from labctl.gui.widgets import set_tip
+
+_HOW_TO_ZOOM = (
+    "The wheel zooms and dragging pans; on an axis, only along that axis. "
+    "A double click zooms to an operation, or back out."
+)
 
 
-class Zoom(QWidget):
+class Zoom(QSpinBox):
     def __init__(self, figure: TimeFigure) -> None:
         super().__init__()
         self._figure = figure
-        self.operation = QSpinBox()
-        self.operation.setSpecialValueText("–")
-        self.operation.setKeyboardTracking(False)
-        self.operation.valueChanged.connect(figure.zoom)
-        set_tip(self.operation, "Or double-click a plot. The wheel zooms, and dragging pans.")
-        self.whole = button("Whole shot", lambda: figure.zoom(0))
-        self.setLayout(row(Text("Zoom to operation", "muted"), self.operation, self.whole))
+        self.setPrefix("Operation ")
+        self.setSpecialValueText("Zoom to operation")
+        self.setKeyboardTracking(False)
+        self.valueChanged.connect(figure.zoom)
+        set_tip(self, _HOW_TO_ZOOM)
         figure.zoomed.connect(self._follow)
 
     def _follow(self, operation: int) -> None:
         protocol = self._figure.protocol
-        with QSignalBlocker(self.operation):
-            self.operation.setMaximum(len(protocol.operations) if protocol else 0)
-            self.operation.setValue(operation)
+        with QSignalBlocker(self):
+            self.setMaximum(len(protocol.operations) if protocol else 0)
+            self.setValue(operation)

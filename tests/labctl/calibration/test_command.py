@@ -7,7 +7,7 @@ import pytest
 from pydantic import BaseModel
 
 import labctl
-from labctl.calibration.alignment import look
+from labctl.calibration.alignment import look, mean_spectrum
 from labctl.cli import main
 from labctl.rig.config import RigConfig, load_rig
 from labctl.rig.nominal import nominal_calibration
@@ -60,7 +60,12 @@ def test_a_failed_calibration_saves_nothing_and_leaves_an_open_rig_safe(tmp_path
 def test_the_alignment_view_needs_no_calibration():
     with biased_rig() as rig:
         view = look(rig)
-        assert view.frequency_hz[view.psd_m2_per_hz.argmax()] == pytest.approx(1350, abs=30)
+        mean = mean_spectrum([view, *(look(rig) for _ in range(7))])
+        assert mean.plot.series[0].x[0] < 10
+        # Two seconds hold 94 relaxation times, which gives sigma0 to 7% and Q to 15%.
+        assert mean.lever.f0_hz == pytest.approx(1350, abs=4)
+        assert pytest.approx(90, rel=0.45) == mean.lever.Q
+        assert mean.rms_nm == pytest.approx(truth_of(rig).sigma0_nm, rel=0.21)
         assert np.hypot(view.i_v, view.q_v) == pytest.approx(4, abs=0.01)
         assert (view.contrast, view.clipping) == (None, False)
         truth, world = truth_of(rig), rig.bench.simulation.world
@@ -70,6 +75,7 @@ def test_the_alignment_view_needs_no_calibration():
         assert look(rig).clipping
         world.light = 0
         assert all(np.isfinite(plot.series[0].y).all() for plot in look(rig).plots)
+        assert mean_spectrum([look(rig)]).lever is None
 
 
 def test_the_rough_preset_is_the_simulator_s_rough_rig():
