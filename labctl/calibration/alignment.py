@@ -101,11 +101,20 @@ def mean_spectrum(views: Sequence[View]) -> MeanSpectrum:
     """Of looks that were equally long."""
     density = np.mean([view.spectrum.density for view in views], axis=0)
     spectrum = replace(views[-1].spectrum, density=density, count=len(views))
-    try:
-        lever = find_resonance(spectrum)[0]
-    except (RunError, np.linalg.LinAlgError):
-        lever = None
     plot = spectrum_plot(spectrum, None, "Spectrum", 2 * _SHOWN)
     plot = replace(plot, series=(replace(plot.series[0], style="line"),))
     rms_nm = math.sqrt(density.sum() / spectrum.taper.duration_s)
-    return MeanSpectrum(plot, len(views), rms_nm, lever)
+    return MeanSpectrum(plot, len(views), rms_nm, _peak(spectrum))
+
+
+def _peak(spectrum: Spectrum) -> Lever | None:
+    try:
+        lever = find_resonance(spectrum)[0]
+    except (RunError, np.linalg.LinAlgError):
+        return None
+    # In the dark the phase wanders at random, and a fit finds a resonance on any slope.
+    below, near = (
+        spectrum.density[abs(spectrum.frequency_hz / (share * lever.f0_hz) - 1) < 0.1]
+        for share in (0.5, 1)
+    )
+    return lever if below.size and near.size and near.mean() > 2 * below.mean() else None

@@ -64,7 +64,7 @@ def test_the_alignment_view_needs_no_calibration():
         assert mean.plot.series[0].x[0] < 10
         # Two seconds hold 94 relaxation times, which gives sigma0 to 7% and Q to 15%.
         assert mean.lever.f0_hz == pytest.approx(1350, abs=4)
-        assert pytest.approx(90, rel=0.45) == mean.lever.Q
+        assert abs(mean.lever.Q / 90 - 1) < 0.45
         assert mean.rms_nm == pytest.approx(truth_of(rig).sigma0_nm, rel=0.21)
         assert np.hypot(view.i_v, view.q_v) == pytest.approx(4, abs=0.01)
         assert (view.contrast, view.clipping) == (None, False)
