@@ -19,10 +19,14 @@ def main(args: argparse.Namespace) -> int:
         return 0
     rig = "SIMULATED rig" if plan.config.simulated else "real rig"
     print(f"{describe_protocol(plan.protocol)} can run on the {rig} {plan.config.name!r}.\n")
+    together = facts["shots_per_record"]
+    in_bursts = f", up to {together} to a record" if together > 1 else ""
+    calibration = "" if plan.calibration else " and the calibration"
     rows = {
         "Operations": f"{facts['operations']} in {format_duration(facts['duration_s'])}",
         "One shot": f"{format_duration(facts['shot_s'])}, with its wait",
-        "Rig time": f"{format_duration(plan.rig_time_s)} for {plan.shots} shots",
+        "Rig time": f"{format_duration(plan.rig_time_s)} for {plan.shots} shots{in_bursts}",
+        "Set-up": f"about {format_duration(plan.setup_s)} more, for the bias{calibration}",
         "Drive": f"up to {facts['peak_drive_v']:.2f} V of {plan.config.limits.drive_v:g} V",
         "Bias": f"{plan.config.setup.bias_v:g} V of {plan.config.bias_limit_v:g} V",
         "Table": f"{facts['table_segments']} of {TABLE_SEGMENTS} segments, "

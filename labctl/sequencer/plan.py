@@ -16,6 +16,7 @@ from labctl.rig.bench import checked_seed
 from labctl.rig.config import RigConfig, load_rig, settable_keys, with_run_settings
 from labctl.rig.nominal import nominal_calibration
 from labctl.rig.program import Program, compile_program, peak_drive_v
+from labctl.sequencer.pacing import predict_rig_time_s, predict_setup_s
 from labctl.storage import bytes_needed, check_target
 from labctl.storage.calibrations import load_calibration
 from labctl.storage.schema import Keep, columns
@@ -72,7 +73,13 @@ class Plan:
 
     @property
     def rig_time_s(self) -> float:
-        return self.shots * self.program.shot_s
+        """What the shots will take, with all that comes between them, unless some are spoiled."""
+        return predict_rig_time_s(self.program, self.config, self.shots)
+
+    @property
+    def setup_s(self) -> float:
+        """Roughly what comes on top: the bias up and down, and a calibration if none is given."""
+        return predict_setup_s(self.config, calibrating=self.calibration is None)
 
     def summary(self) -> dict[str, Any]:
         """The object that `labctl check --json` prints."""
@@ -86,6 +93,8 @@ class Plan:
             "duration_s": self.protocol.duration_s,
             "shot_s": self.program.shot_s,
             "rig_time_s": self.rig_time_s,
+            "setup_s": self.setup_s,
+            "shots_per_record": self.program.longest_burst,
             "table_segments": table.segments,
             "table_error_sigma0": max(table.x0_error_sigma0, table.x1_error_sigma0),
             "peak_drive_v": peak_drive_v(self.protocol, self.program.calibration),

@@ -18,8 +18,9 @@ from labctl.storage import StoredRun, space
 from labctl.storage.schema import Header
 from labctl.values.arrays import Floats
 
-# These say where things are kept and how the simulator misbehaves, not what the rig is.
-_FREE_TO_CHANGE = ("name", "faults", "board.bitfile")
+# These say where things are kept, how the simulator misbehaves and how shots share records. They do
+# not say what the rig is.
+_FREE_TO_CHANGE = ("name", "faults", "board.bitfile", "run.burst_ms")
 _SAME_SCALING = 1e-3
 """Of full scale. A card that calibrates itself again moves by far less."""
 
