@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from labctl._shadowing import refuse_shadowing
 from labctl.errors import InputError, RunError
+from labctl.values import views as _views
 
 refuse_shadowing()
 
@@ -66,6 +67,15 @@ def __getattr__(name: str) -> Any:
     if name in __all__:
         return getattr(importlib.import_module(_HOMES.get(name, "labctl.api")), name)
     raise AttributeError(f"module 'labctl' has no attribute {name!r}")
+
+
+def _viewer() -> Any:
+    from labctl.reporting import viewer
+
+    return viewer
+
+
+_views.viewer = _viewer
 
 
 def __dir__() -> list[str]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from protocols.model import Floats
 from protocols.quantities import QUANTITIES
+from protocols.success import success_interval
 
 MOMENTS = 6
 """With amounts a and weights n: the sums of a, n, a^2, a n, n^2, and the shots with n > 0."""
@@ -49,6 +50,19 @@ class Averages(_QuantityFields):
     success_rate: Floats
     """For each operation, the share of shots in which it and all before it succeeded."""
     success_rate_se: Floats
+    success_rate_low: Floats
+    """With `success_rate_high`, the exact 95% interval (Clopper and Pearson, 1934)."""
+    success_rate_high: Floats
+    jarzynski: float | None
+    """The mean of exp(-W) in the first operation, with a failed shot as 0; None if it says nothing.
+
+    For an erasure from equilibrium it is exactly 1/2 (Jarzynski, Phys. Rev. Lett. 78, 2690, 1997).
+    """
+    jarzynski_se: float | None
+    jarzynski_verdict: str
+    """One of "holds", "violated", "too few shots", "broken by feedback" and "does not apply"."""
+    jarzynski_note: str
+    """The reason for the verdict."""
     kinetic_peak_kT: float
     """The maximum of `kinetic_folded_kT`."""
     kinetic_peak_kT_se: float
@@ -76,7 +90,7 @@ def mean_and_error(moments: Floats) -> Estimate:
 def average_fields(
     shots: int, survivors: Floats, each: Estimate, saturated: Estimate, folded: Estimate
 ) -> dict[str, Any]:
-    """The fields of `Averages` but `fold_t_ms`. `each` and `saturated` have a row per quantity."""
+    """The means among the fields of `Averages`. `each` and `saturated` have a row per quantity."""
     rate = survivors / (shots or np.nan)
     peak = np.argmax(np.nan_to_num(folded[0], nan=-np.inf))
     estimates: dict[str, Any] = {
@@ -88,7 +102,8 @@ def average_fields(
         estimates[quantity.saturated_key] = [float(part[row]) for part in saturated]
         if quantity.by_operation:
             estimates[quantity.key] = [part[row] for part in each]
-    return {"shots": shots} | {
+    low, high = success_interval(rate, shots)
+    return {"shots": shots, "success_rate_low": low, "success_rate_high": high} | {
         key + end: part
         for key, estimate in estimates.items()
         for end, part in zip(("", "_se"), estimate, strict=True)

@@ -17,7 +17,7 @@ from threading import Event
 
 import numpy as np
 
-from protocols import Protocol
+from protocols import Protocol, jarzynski
 from protocols.averages import NOT_IN_SUMMARY, Averages, average_fields, mean_and_error
 from simulator import noise
 from simulator.ensemble_batch import Plan, Totals, make_plan, play_batch, step_at
@@ -150,9 +150,13 @@ def _result(
     )
     each = mean_and_error(totals.operations.swapaxes(0, 1))
     survivors = totals.operations[:, 0, -1]
+    figures = average_fields(shots, survivors, each, mean_and_error(totals.saturated), folded)
+    f0_hz = plan.step / (2 * math.pi * step_us * 1e-6)
+    weight = map(float, mean_and_error(totals.jarzynski[0]))
     edges = plan.x_edges
     return EnsembleResult(
-        **average_fields(shots, survivors, each, mean_and_error(totals.saturated), folded),
+        **figures,
+        **jarzynski.judge(plan.protocol, f0_hz, figures, *weight),
         fold_t_ms=(np.arange(plan.fold_bins) + 0.5) * plan.loop.bin_steps * step_us * 1e-3,
         t_ms=np.arange(plan.points) * plan.loop.curve_steps * step_us * 1e-3,
         kinetic_kT=kinetic[0],

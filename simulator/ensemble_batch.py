@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from protocols import Protocol, potential
+from protocols import Protocol, jarzynski, potential
 from protocols.averages import MOMENTS
 from protocols.quantities import QUANTITIES
 from protocols.regime import FIRST_SATURATED, FOLD_BIN_S, MAX_FOLD_BINS
@@ -46,6 +46,7 @@ class Totals(NamedTuple):
 
     operations: Floats
     saturated: Floats
+    jarzynski: Floats
     folded_v2: Floats
     v2: Floats
     surviving_v2: Floats
@@ -204,6 +205,7 @@ def play_batch(plan: Plan, state: noise.State, shots: int, stop: Event) -> tuple
     totals = Totals(
         np.zeros((len(plan.protocol.operations), len(QUANTITIES), MOMENTS)),
         np.zeros((len(QUANTITIES), MOMENTS)),
+        np.zeros((1, MOMENTS)),
         np.zeros((plan.fold_bins, MOMENTS)),
         np.zeros((plan.points, MOMENTS)),
         np.zeros((plan.points, MOMENTS)),
@@ -235,6 +237,8 @@ def play_batch(plan: Plan, state: noise.State, shots: int, stop: Event) -> tuple
             alive *= batch.lanes[kernel.MARGIN : kernel.MARGIN + LANES] >= 0
             values = _quantities(record, stored - before, span, plan)
             add_moments(totals.operations[operation], values, alive)
+            if operation == 0:
+                add_moments(totals.jarzynski, jarzynski.weights(record.integrals[0], alive), used)
             if operation >= plan.first_saturated:
                 saturated += values * alive
                 saturated_count += alive

@@ -57,7 +57,9 @@ class ShotAnalyser:
         calibration: Calibration,
         layout: RecordLayout,
         mode_filter: bool = True,
+        every_step: bool = False,
     ) -> None:
+        """With `every_step`, trajectories are not thinned, and reach a step beyond each end."""
         self.protocol, self.calibration = protocol, calibration
         self._filters = design_filters(
             calibration, layout.step_s, layout.samples_per_step, mode_filter
@@ -83,6 +85,8 @@ class ShotAnalyser:
         first, last = np.searchsorted(grid_s, [0, protocol.duration_s])
         last = max(last, first + 1)
         self._shown = slice(first, last, -(-(last - first) // MAX_CURVE_POINTS))
+        if every_step:
+            self._shown = slice(max(first - 1, 0), last + 1)
         self.t_s = grid_s[self._shown]
 
         self.first_saturated = min(FIRST_SATURATED, len(protocol.operations) - 1)

@@ -1,6 +1,6 @@
 """Running sums over shots, and the results that follow from them."""
 
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from labctl.analysis.curves import CurveSums
 from labctl.analysis.shot import ShotAnalyser, ShotFigures
 from labctl.values.arrays import Floats
 from labctl.values.results import Results
+from protocols import jarzynski
 from protocols.averages import MOMENTS, Estimate, average_fields, mean_and_error
 from protocols.quantities import QUANTITIES
 
@@ -42,6 +43,7 @@ class Totals:
         # The last row is `work_per_zero`.
         self._each = RatioSums(len(QUANTITIES) + 1, operations)
         self._saturated = RatioSums(len(QUANTITIES) + 1)
+        self._jarzynski = RatioSums(1)
         self._folded = RatioSums(analyser.fold_t_s.size)
 
     def add(self, shot: ShotFigures, rig_time_s: float) -> None:
@@ -55,46 +57,56 @@ class Totals:
         self._survivors += survived
         self._each.add(values, survived)
         self._saturated.add(values[:, saturated].sum(axis=1), survived[saturated].sum())
+        self._jarzynski.add(jarzynski.weights(shot.quantities["work"][:1], survived[:1]), 1)
         self._folded.add(shot.folded_kT, shot.folded_steps)
 
-    def results(
-        self,
-        *,
-        shots_requested: int,
-        simulated: bool,
-        seed: int | None = None,
-        directory: Path | None = None,
-    ) -> Results:
+    def results(self, *, shots_requested: int, **facts: Any) -> Results:
+        """`facts` are the fields of `Results` that no shot tells, such as `simulated`."""
         calibration = self._analyser.calibration
         energy_error = 2 * self._relative_error("sigma0_nm")
         each, saturated = map(self._with_calibration_errors, (self._each, self._saturated))
         folded, folded_se = self._folded.mean_and_error()
         folded_se = np.hypot(folded_se, energy_error * folded)
+        figures = average_fields(self.shots, self._survivors, each, saturated, (folded, folded_se))
+        mean, error = (float(part[0]) for part in self._jarzynski.mean_and_error())
+        first = self._each.mean_and_error()[0][:, 0]
+        check = jarzynski.judge(
+            self._analyser.protocol,
+            calibration.f0_hz,
+            figures,
+            mean,
+            error,
+            work_error_kT=np.hypot(energy_error * figures["work_kT"][0], self._tilt(first)),
+            loop_hysteresis=facts.get("rig_config", {}).get("loop", {}).get("hysteresis", 0.0),
+        )
         return Results(
-            **average_fields(self.shots, self._survivors, each, saturated, (folded, folded_se)),
+            **figures,
+            **check,
+            **facts,
             shots_requested=shots_requested,
             complete=self.shots >= shots_requested,
-            simulated=simulated,
             rig_time_s=self.rig_time_s,
             fold_t_ms=self._analyser.fold_t_s * 1e3,
             curves=self.curves.curves(energy_error),
             protocol=self._analyser.protocol,
             calibration=calibration,
-            seed=seed,
-            directory=directory,
         )
 
     def _with_calibration_errors(self, sums: RatioSums) -> Estimate:
-        """Energies go as 1/sigma0^2, and an error in the zero tilts the double well."""
-        calibration = self._analyser.calibration
+        """Energies go as 1/sigma0^2."""
         means, errors = sums.mean_and_error()
-        tilt = means[-1] * (calibration.errors.get("zero_rad", 0.0) / calibration.rad_per_sigma0)
+        tilt = self._tilt(means)
         for row, quantity in enumerate(QUANTITIES):
             scale = _POWERS_OF_SIGMA0.get(quantity.unit, 0) * self._relative_error("sigma0_nm")
             by_Q = self._relative_error("Q") * means[row]
             other = {"work": tilt, "heat": tilt, "heat_from_kinetic": by_Q}.get(quantity.name, 0.0)
             errors[row] = np.hypot(errors[row], np.hypot(scale * means[row], other))
         return means, errors
+
+    def _tilt(self, means: Floats) -> Any:
+        """An error in the zero tilts the double well, and so shifts the work."""
+        calibration = self._analyser.calibration
+        return means[-1] * (calibration.errors.get("zero_rad", 0.0) / calibration.rad_per_sigma0)
 
     def _relative_error(self, constant: str) -> float:
         calibration = self._analyser.calibration

@@ -11,7 +11,8 @@ from labctl.errors import RunError
 from labctl.rig.program import Program
 from labctl.sequencer.shots import Shot
 from labctl.storage import CorruptShotError, Dataset, RunWriter, StoredRun, schema
-from labctl.storage.replay import restore_totals
+from labctl.storage.replay import facts_of, restore_totals
+from labctl.storage.shots import StoredShots
 from labctl.values.calibration import Drift
 from labctl.values.results import Results
 
@@ -25,6 +26,7 @@ class Ledger:
         self.writer, self.header = writer, header
         self._analyser = header.analyser()
         self._totals = Totals(self._analyser)
+        self._facts: dict[str, Any] = {}
         self._saved_at_s = time.monotonic()
 
     def begin(self, program: Program, provenance: Mapping[str, Any]) -> None:
@@ -34,14 +36,17 @@ class Ledger:
             program.board.table.words, "1", "The segment table, as uploaded to the board"
         )
         registers = {"registers": program.board.registers}
+        manifest = header.manifest() | registers | dict(provenance)
+        self._facts = facts_of(header, manifest, self.writer.directory)
         self.writer.begin(
-            header.manifest() | registers | dict(provenance),
+            manifest,
             header.datasets() | {"table/words": table},
             schema.columns(self._analyser, header.layout, header.keep),
         )
 
     def restore(self, run: StoredRun) -> Drift:
         """Take up an earlier run's sums. Returns where the drifting constants last stood."""
+        self._facts = facts_of(self.header, run.manifest, self.writer.directory)
         try:
             self._totals = restore_totals(run, self.header, self._analyser)
         except CorruptShotError as error:
@@ -84,12 +89,8 @@ class Ledger:
         return trajectory
 
     def results(self) -> Results:
-        return self._totals.results(
-            shots_requested=self.header.shots_requested,
-            simulated=self.header.simulated,
-            seed=self.header.seed,
-            directory=self.writer.directory,
-        )
+        reader = StoredShots(self.writer.directory, self.header, self.shots)
+        return self._totals.results(**self._facts, reader=reader)
 
     def save(self) -> None:
         results = self.results()

@@ -1,4 +1,4 @@
-"""The event log: one JSON object a line, only ever appended to."""
+"""The event log and the notes: one JSON object a line, only ever appended to."""
 
 import json
 import os
@@ -21,8 +21,8 @@ def encode(event: dict[str, Any]) -> bytes:
     return json.dumps(fields, ensure_ascii=False).encode("utf-8", "backslashreplace") + b"\n"
 
 
-def append(directory: Path, lines: bytes) -> None:
-    with (directory / layout.EVENTS).open("a+b") as file:
+def append(directory: Path, lines: bytes, name: str = layout.EVENTS) -> None:
+    with (directory / name).open("a+b") as file:
         if file.seek(0, os.SEEK_END):
             file.seek(-1, os.SEEK_END)
             if file.read(1) != b"\n":  # torn by a crash or a full disk: keep it from the next one
@@ -30,10 +30,10 @@ def append(directory: Path, lines: bytes) -> None:
         file.write(lines)
 
 
-def read(directory: Path) -> list[dict[str, Any]]:
+def read(directory: Path, name: str = layout.EVENTS) -> list[dict[str, Any]]:
     """Every whole event, oldest first."""
     events = []
-    with suppress(FileNotFoundError), (directory / layout.EVENTS).open("rb") as file:
+    with suppress(FileNotFoundError), (directory / name).open("rb") as file:
         for line in file:
             with suppress(ValueError):
                 if isinstance(event := json.loads(line), dict):

@@ -21,6 +21,7 @@ FORMAT_VERSION = 2
 
 ENTRY = "run.h5"
 EVENTS = "events.jsonl"
+NOTES = "notes.jsonl"
 STORE = "store"
 RESULTS = f"{STORE}/results.h5"
 STATE = f"{STORE}/state.json"

@@ -86,9 +86,10 @@ class StoredRun:
         names: Iterable[str] | None = None,
         start: int = 0,
         *,
+        stop: int | None = None,
         on_corrupt: Callable[[CorruptShotError], object] | None = None,
     ) -> Iterator[dict[str, Any]]:
-        """The shots committed so far, from `start` on. Only the named columns are read and checked.
+        """The shots committed so far, from `start` up to `stop`. Only the named columns are read.
 
         A corrupt shot raises CorruptShotError; given `on_corrupt`, it is passed there and skipped.
         """
@@ -100,7 +101,9 @@ class StoredRun:
             )
         if start < 0:
             raise InputError(f"Shots count from 0, so reading cannot start at {start}.")
-        return self._rows(wanted, start, self.shots, on_corrupt)
+        return self._rows(
+            wanted, start, self.shots if stop is None else min(stop, self.shots), on_corrupt
+        )
 
     def column(self, name: str) -> np.ndarray:
         """One column of every committed shot, as a single array in memory."""

@@ -14,7 +14,9 @@ from labctl.errors import InputError, RunError, translated_errors
 from labctl.storage import CorruptShotError, StoredRun
 from labctl.storage.entry import read_header
 from labctl.storage.layout import ENTRY, STORE
+from labctl.storage.notes import name_and_notes
 from labctl.storage.schema import Header, Row, row_figures
+from labctl.storage.shots import StoredShots
 from labctl.values.results import Results
 from protocols import validate
 
@@ -49,19 +51,21 @@ def reanalyse(
     run = StoredRun(directory)
     header = _adjusted(Header.read(run), settings or {})
     analyser, shots = header.analyser(), run.shots
+    corrupt: dict[int, str] = {}
 
     def on_corrupt(error: CorruptShotError) -> None:
         if not skip_corrupt:
             raise RunError(f"{error} To analyse the others, give --skip-corrupt.") from error
         _log.warning("%s It is left out.", error)
+        corrupt[error.shot] = error.cause
 
     if header.keep == "results":
-        return results_of(run, header, restore_totals(run, header, analyser, on_corrupt))
+        return results_of(run, header, restore_totals(run, header, analyser, on_corrupt), corrupt)
     totals = Totals(analyser)
     for row in run.rows(on_corrupt=on_corrupt):
         totals.add(_analyse_into(totals, header, analyser, row), float(row["rig_time_s"]))
         on_shot(totals.shots, max(shots, totals.shots))
-    return results_of(run, header, totals)
+    return results_of(run, header, totals, corrupt, from_records=True)
 
 
 def _adjusted(header: Header, settings: Mapping[str, Any]) -> Header:
@@ -110,13 +114,34 @@ def restore_totals(
     return totals
 
 
-def results_of(run: StoredRun, header: Header, totals: Totals) -> Results:
+def results_of(
+    run: StoredRun,
+    header: Header,
+    totals: Totals,
+    corrupt: Mapping[int, str] = {},
+    from_records: bool = False,
+) -> Results:
+    """`corrupt` says why each shot that `totals` lacks was left out."""
+    count = totals.shots + len(corrupt)
     return totals.results(
-        shots_requested=header.shots_requested,
-        simulated=header.simulated,
-        seed=header.seed,
-        directory=run.directory,
+        **facts_of(header, run.manifest, run.directory),
+        left_out=tuple({"name": f"shot {n}", "reason": why} for n, why in corrupt.items()),
+        reader=StoredShots(run.directory, header, count, frozenset(corrupt), from_records),
     )
+
+
+def facts_of(header: Header, manifest: Mapping[str, Any], directory: Path) -> dict[str, Any]:
+    """The fields of a run's `Results` that do not follow from its shots."""
+    name, notes = name_and_notes(manifest, directory)
+    return {
+        "shots_requested": header.shots_requested,
+        "simulated": header.simulated,
+        "seed": header.seed,
+        "directory": directory,
+        "name": name,
+        "notes": notes,
+        "rig_config": manifest.get("rig", {}),
+    }
 
 
 def _analyse_into(totals: Totals, header: Header, analyser: ShotAnalyser, row: Row) -> ShotFigures:

@@ -53,8 +53,10 @@ class Header:
     simulated: bool
     seed: int | None
 
-    def analyser(self) -> ShotAnalyser:
-        return ShotAnalyser(self.protocol, self.calibration, self.layout, self.mode_filter)
+    def analyser(self, every_step: bool = False) -> ShotAnalyser:
+        return ShotAnalyser(
+            self.protocol, self.calibration, self.layout, self.mode_filter, every_step
+        )
 
     def manifest(self) -> dict[str, Any]:
         return {

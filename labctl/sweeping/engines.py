@@ -4,7 +4,7 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
@@ -20,6 +20,7 @@ from labctl.rig.config import settable_keys
 from labctl.sequencer import Listener
 from labctl.sequencer.plan import Job, Plan, make_plan
 from labctl.values.results import Results
+from protocols.averages import Averages
 from simulator import SimSettings, ensemble
 
 Engine = Literal["ensemble", "rig"]
@@ -160,8 +161,8 @@ def run_point(setup: SweepSetup, point: Point) -> dict[str, Any]:
                 summary = play_rig(plan).summary()
     except (InputError, RunError) as error:
         return {"error": str(error)}
-    of_a_stored_run = ("protocol", "parameters", "shots_requested", "complete", "seed", "directory")
-    return {key: value for key, value in summary.items() if key not in of_a_stored_run}
+    kept = {item.name for item in fields(Averages)} | {"simulated", "rig_time_s"}
+    return {key: value for key, value in summary.items() if key in kept}
 
 
 @contextmanager

@@ -1,0 +1,134 @@
+"""A run's label holds every setting in which it differs from the default or from its neighbours."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import Any
+
+from labctl.rig.config import SETTABLE_SECTIONS, RigConfig, load_rig, preset_names
+from labctl.values.results import Results
+
+_DEFAULT_RIG = "simulated"
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What tells one run from another. `rig` is its `RigConfig.stored()`, if it had a rig."""
+
+    name: str
+    protocol: str
+    parameters: Mapping[str, Any]
+    rig: Mapping[str, Any] = field(repr=False)
+
+    @classmethod
+    def of(cls, results: Results) -> "Identity":
+        protocol = results.protocol
+        return cls(results.name, protocol.name, protocol.parameters, results.rig_config)
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """Every parameter of the protocol, the rig's name, and each of its dotted keys."""
+        return {**self.parameters, "rig": self.rig.get("name", _DEFAULT_RIG), **_dotted(self.rig)}
+
+    @cached_property
+    def changed(self) -> dict[str, Any]:
+        """The parameters that are not off, and the rig's settings that are not the default."""
+        usual = dict.fromkeys(self.parameters) | _defaults(self.settings["rig"])
+        return {k: v for k, v in self.settings.items() if usual.get(k, v) != v}
+
+    @property
+    def label(self) -> str:
+        """The label of this run when it stands alone."""
+        return _label(self, self.changed)
+
+
+def labels(runs: Sequence[Identity]) -> list[str]:
+    """The labels of runs that are shown together."""
+    return [
+        _label(run, run.changed | differing)
+        for run, differing in zip(runs, _differing(runs), strict=True)
+    ]
+
+
+def differences(runs: Sequence[Identity]) -> tuple[str, list[str]]:
+    """The labels taken apart, to save room: what all the runs share, and the rest of each."""
+    if not runs:
+        return "", []
+    first, one_protocol = runs[0], len({run.protocol for run in runs}) == 1
+    shared = {
+        key: value
+        for key, value in first.changed.items()
+        if all(key in run.settings and run.settings[key] == value for run in runs)
+    }
+    rests = []
+    for run, differing in zip(runs, _differing(runs), strict=True):
+        own = {key: value for key, value in (run.changed | differing).items() if key not in shared}
+        rests.append(", ".join([run.protocol] * (not one_protocol) + _pairs(own)))
+    return ", ".join([first.protocol] * one_protocol + _pairs(shared)), rests
+
+
+def _differing(runs: Sequence[Identity]) -> list[dict[str, Any]]:
+    """Parameters are compared within a protocol, and dotted keys within a rig."""
+    keys: dict[tuple[str, str], set[str]] = {}
+    seen: dict[tuple[str, str], dict[str, Any]] = {}
+    for run in runs:
+        for group, values in _groups(run).items():
+            first = seen.setdefault(group, {})
+            unlike = (key for key, value in values.items() if first.setdefault(key, value) != value)
+            keys.setdefault(group, set()).update(unlike)
+    return [
+        {
+            k: v
+            for group, values in _groups(run).items()
+            for k, v in values.items()
+            if k in keys[group]
+        }
+        for run in runs
+    ]
+
+
+def _groups(run: Identity) -> dict[tuple[str, str], Mapping[str, Any]]:
+    rig = run.settings["rig"]
+    return {
+        ("protocol", run.protocol): run.parameters,
+        ("all", ""): {"rig": rig},
+        ("rig", rig): {key: value for key, value in run.settings.items() if "." in key},
+    }
+
+
+def _label(run: Identity, shown: Mapping[str, Any]) -> str:
+    pairs = ", ".join(_pairs({key: shown[key] for key in run.settings if key in shown}))
+    played = f"{run.protocol} ({pairs})" if pairs else run.protocol
+    return f"{run.name}: {played}" if run.name else played
+
+
+def _pairs(settings: Mapping[str, Any]) -> list[str]:
+    return [f"{key}={_text(value)}" for key, value in settings.items()]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "off" if value is None else str(value)
+
+
+def _dotted(rig: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        f"{section}.{key}": value
+        for section, values in rig.items()
+        if isinstance(values, dict)
+        for key, value in values.items()
+    }
+
+
+@cache
+def _defaults(rig: str) -> dict[str, Any]:
+    """Of the keys that `--set` takes. A preset's name stands for the values in it."""
+    if rig in preset_names():
+        stored = load_rig(rig).stored()
+    else:
+        fields = RigConfig.model_fields
+        stored = {name: fields[name].default.model_dump(mode="json") for name in SETTABLE_SECTIONS}
+    return {"rig": _DEFAULT_RIG} | _dotted({name: stored[name] for name in SETTABLE_SECTIONS})
