@@ -28,7 +28,7 @@ OPTIONS = {
     "run": "--rig --shots --seed --set --out --keep --calibration --realtime --json",
     "check": "--rig --shots --seed --set --out --keep --calibration --realtime --json",
     "resume": "--rig --json",
-    "queue": "--rig --check --json",
+    "queue": "--rig --check --restart --json",
     "analyze": "--set --skip-corrupt --json --protocol --calibration --channels --rate-hz "
     "--volts-per-count --start-ms --zero-nm",
     "export": "",

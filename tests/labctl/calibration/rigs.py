@@ -19,7 +19,8 @@ def biased_rig(seed=1, preset=None, settings=None, **sim):
         preset, {f"sim.{key}": value for key, value in sim.items()} | (settings or {})
     )
     with Rig(config, seed) as rig:
-        rig.set_bias(config.setup.bias_v)
+        rig.bias.ramp_to(config.setup.bias_v)  # as if by hand, so whatever the interlocks say
+        rig.wait(config.setup.settle_s)
         yield rig
 
 

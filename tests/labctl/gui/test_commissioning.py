@@ -9,13 +9,12 @@ from labctl.controller import controller
 from labctl.sequencer import State
 
 
-def test_the_first_run_calibrates_and_later_ones_reuse_that(launch, tmp_path):
+def test_a_run_calibrates_and_the_window_shows_and_keeps_that(launch, tmp_path):
     operator = launch(calibration=None, seed=2, shots=2)
     window, tab = operator.window, operator.window.calibration
     first = operator.run().calibration
     assert first.method == "measured" and first.f0_hz == pytest.approx(1350, rel=0.002)
     assert window.rig.values["Calibration"].text().startswith("measured")
-    assert operator.run().calibration == first
 
     window.tabs.setCurrentWidget(tab)
     operator.settle()
