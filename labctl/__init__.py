@@ -21,9 +21,11 @@ if TYPE_CHECKING:
     from labctl import theory
     from labctl.api import analyze, check, load, open_rig, resume, run
     from labctl.api.calibrating import calibrate
+    from labctl.catalogue.listing import runs
     from labctl.reporting.api import report
     from labctl.storage import StoredRun
     from labctl.storage.calibrations import load_calibration
+    from labctl.storage.notes import note
     from labctl.sweeping.api import simulate, sweep
     from labctl.values.calibration import Calibration
     from labctl.values.results import Results
@@ -39,10 +41,12 @@ __all__ = [
     "check",
     "load",
     "load_calibration",
+    "note",
     "open_rig",
     "report",
     "resume",
     "run",
+    "runs",
     "simulate",
     "sweep",
     "theory",
@@ -55,6 +59,8 @@ _HOMES = {
     "StoredRun": "labctl.storage",
     "calibrate": "labctl.api.calibrating",
     "load_calibration": "labctl.storage.calibrations",
+    "note": "labctl.storage.notes",
+    "runs": "labctl.catalogue.listing",
     "report": "labctl.reporting.api",
     "simulate": "labctl.sweeping.api",
     "sweep": "labctl.sweeping.api",

@@ -3,6 +3,7 @@
 import math
 
 from protocols import Protocol
+from protocols.averages import Averages
 
 
 def describe_protocol(protocol: Protocol) -> str:
@@ -13,6 +14,19 @@ def describe_protocol(protocol: Protocol) -> str:
         if value is not None
     )
     return f"{protocol.name} ({values})" if values else protocol.name
+
+
+def describe_jarzynski(results: Averages) -> str:
+    found = "none"
+    if results.jarzynski is not None:
+        found = format_estimate(results.jarzynski, results.jarzynski_se or 0.0)
+    flag, note = "WARNING. " * (results.jarzynski_verdict == "violated"), results.jarzynski_note
+    return f"{flag}Jarzynski check, <exp(-W)> of the first operation: {found}. {note}"
+
+
+def one_line(text: str) -> str:
+    """Users' text with nothing in it that a terminal or a figure would act on."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def format_duration(seconds: float) -> str:

@@ -50,6 +50,8 @@ def run(
     keep: Keep | None = None,
     calibration: Calibration | PathLike | None = None,
     realtime: bool = False,
+    name: str = "",
+    note: str = "",
     progress: bool = True,
     settings: Settings | None = None,
     **parameters: Any,
@@ -58,11 +60,12 @@ def run(
 
     Further keywords are the protocol's parameters, such as `tau_ms=4`. `settings` takes any key of
     `--set`, such as `{"sim.Q": 10}`. The rig is calibrated first unless `calibration` is given.
+    `name` and `note` are stored with the run, and `labctl.note` adds to them later.
     However this ends, the rig is left safe and the committed shots are kept.
     """
     path, opened = _path_or_open(rig)
     values = {**(settings or {}), **parameters}
-    job = Job(protocol, shots, values, path, seed, out, keep, calibration, realtime)
+    job = Job(protocol, shots, values, path, seed, out, keep, calibration, realtime, name, note)
     plan = make_plan(job, opened.config if opened else None)
     with ProgressBar(progress) as bar:
         return _taken(Controller(bar, rig=opened).run(plan))
@@ -78,6 +81,8 @@ def check(
     keep: Keep | None = None,
     calibration: Calibration | PathLike | None = None,
     realtime: bool = False,
+    name: str = "",
+    note: str = "",
     progress: bool = True,
     settings: Settings | None = None,
     **parameters: Any,
@@ -88,7 +93,7 @@ def check(
     """
     path, opened = _path_or_open(rig)
     values = {**(settings or {}), **parameters}
-    job = Job(protocol, shots, values, path, seed, out, keep, calibration, realtime)
+    job = Job(protocol, shots, values, path, seed, out, keep, calibration, realtime, name, note)
     return make_plan(job, opened.config if opened else None)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from labctl.rig.config import SETTABLE_SECTIONS, RigConfig, load_rig, preset_names
 from labctl.values.results import Results
+from labctl.wording import one_line
 
 _DEFAULT_RIG = "simulated"
 
@@ -99,7 +100,7 @@ def _groups(run: Identity) -> dict[tuple[str, str], Mapping[str, Any]]:
 def _label(run: Identity, shown: Mapping[str, Any]) -> str:
     pairs = ", ".join(_pairs({key: shown[key] for key in run.settings if key in shown}))
     played = f"{run.protocol} ({pairs})" if pairs else run.protocol
-    return f"{run.name}: {played}" if run.name else played
+    return one_line(f"{run.name}: {played}" if run.name else played)
 
 
 def _pairs(settings: Mapping[str, Any]) -> list[str]:

@@ -19,6 +19,8 @@ COMMANDS = {
     "check": ("check", "check a run and say what it needs, touching no device"),
     "resume": ("resume", "finish a run that was stopped, failed or was killed"),
     "queue": ("queue", "take the runs listed in a file, one after another"),
+    "runs": ("runs", "list the runs in a folder, with what tells them apart"),
+    "note": ("note", "add a note to a run, or rename it"),
     "analyze": ("analyze", "analyse a stored run, or records from other software"),
     "export": ("export", "write a run's records to a TDMS file"),
     "report": ("report", "write a page of figures on one run, or comparing several"),

@@ -6,7 +6,7 @@ from firmware.registers import TABLE_SEGMENTS
 from labctl.cli import options, run
 from labctl.sequencer.plan import make_plan
 from labctl.storage.space import format_bytes
-from labctl.wording import describe_protocol, format_duration
+from labctl.wording import format_duration
 
 add_arguments = run.add_arguments
 
@@ -18,7 +18,7 @@ def main(args: argparse.Namespace) -> int:
         options.print_json(facts)
         return 0
     rig = "SIMULATED rig" if plan.config.simulated else "real rig"
-    print(f"{describe_protocol(plan.protocol)} can run on the {rig} {plan.config.name!r}.\n")
+    print(f"{plan.identity.label} can run on the {rig} {plan.config.name!r}.\n")
     together = facts["shots_per_record"]
     in_bursts = f", up to {together} to a record" if together > 1 else ""
     calibration = "" if plan.calibration else " and the calibration"

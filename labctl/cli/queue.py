@@ -4,6 +4,7 @@ import argparse
 import sys
 from dataclasses import replace
 
+from labctl.catalogue.labels import labels
 from labctl.cli import options
 from labctl.cli.summary import describe_results
 from labctl.controller import Controller
@@ -15,7 +16,7 @@ from labctl.storage.replay import load_results
 from labctl.storage.space import format_bytes
 from labctl.terminal import ProgressBar
 from labctl.values.results import Results
-from labctl.wording import describe_protocol, format_duration
+from labctl.wording import format_duration
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,8 +45,8 @@ def main(args: argparse.Namespace) -> int:
         print(f"Going on after {len(begun)} runs that were begun before.", file=sys.stderr)
     print(f"{len(plans)} runs: {rig_time} of rig time and {disk}.", file=sys.stderr)
     if args.check:
-        for number, plan in enumerate(plans, len(begun) + 1):
-            print(f"Run {number}: {describe_protocol(plan.protocol)}", file=sys.stderr)
+        for number, label in enumerate(labels([plan.identity for plan in plans]), len(begun) + 1):
+            print(f"Run {number}: {label}", file=sys.stderr)
         if args.json:
             options.print_json({"runs": [plan.summary() for plan in plans]})
         return 0

@@ -22,6 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_seed(parser)
     options.add_set(parser)
     parser.add_argument("--out", metavar="DIR", help="(default: a new folder under ./runs)")
+    parser.add_argument("--name", default="", metavar="TEXT", help="what to call the run")
+    parser.add_argument("--note", default="", metavar="TEXT", help="a remark to store with it")
     parser.add_argument(
         "--keep",
         choices=get_args(Keep),
@@ -48,6 +50,8 @@ def job_from(args: argparse.Namespace) -> Job:
         keep=args.keep,
         calibration=args.calibration,
         realtime=args.realtime,
+        name=args.name,
+        note=args.note,
     )
 
 

@@ -1,11 +1,13 @@
 """A run's results, for people or for programs."""
 
 import math
+import textwrap
 
 from labctl.cli.options import print_json
 from labctl.values.results import Results
-from labctl.wording import describe_protocol, format_duration, format_estimate
+from labctl.wording import describe_jarzynski, format_duration, format_estimate, one_line
 from protocols.quantities import SINGLE_FIGURES
+from protocols.success import describe_success
 
 
 def show_results(results: Results, as_json: bool, resumable: bool = True) -> None:
@@ -22,11 +24,12 @@ def describe_results(results: Results, resumable: bool = True) -> str:
     if not results.complete:
         count = f"INCOMPLETE: {results.shots} of {results.shots_requested} shots"
     lines = [
-        f"{describe_protocol(results.protocol)} on the {rig}{seed}",
+        f"{results.label} on the {rig}{seed}",
         f"{count} in {format_duration(results.rig_time_s)} of rig time",
     ]
+    lines += [f"Note: {one_line(note.text)}" for note in results.notes]
     if results.shots:
-        lines += ["", *_figures(results)]
+        lines += ["", *_figures(results), *_jarzynski(results)]
     if results.directory:
         lines += ["", f"Stored in {results.directory}"]
         if resumable and not results.complete:
@@ -34,12 +37,19 @@ def describe_results(results: Results, resumable: bool = True) -> str:
     return "\n".join(lines)
 
 
+def _jarzynski(results: Results) -> list[str]:
+    if results.jarzynski_verdict == "does not apply":
+        return []
+    text = describe_jarzynski(results)
+    return ["", *textwrap.wrap(text, 90, initial_indent="  ", subsequent_indent="  ")]
+
+
 def _figures(results: Results) -> list[str]:
     operations = results.protocol.operations
     lines = []
     if any(operation.target is not None for operation in operations):
         title = "Success rate" + (f" after {len(operations)}" if len(operations) > 1 else "")
-        rate = format_estimate(results.success_rate[-1], results.success_rate_se[-1])
+        rate = describe_success(results.success_rate[-1], results.shots)
         lines.append(f"  {title:<28}{rate}")
     if math.isnan(results.work_sat_kT):
         return [*lines, "  Energies are those of surviving shots, and too few survived."]

@@ -20,6 +20,7 @@ from labctl.sequencer.plan import Job
 from labctl.storage.layout import ENTRY, publish, to_json
 from labctl.values.results import Results
 from labctl.wording import format_estimate
+from protocols.success import describe_success
 
 FORMAT_VERSION = 1
 
@@ -180,6 +181,6 @@ def _text(job: Job) -> str:
 def describe_outcome(results: Results) -> str:
     if not results.complete:
         return f"{results.shots} of {results.shots_requested} shots"
-    success = format_estimate(results.success_rate[-1], results.success_rate_se[-1])
+    success = describe_success(results.success_rate[-1], results.shots)
     work = format_estimate(results.work_sat_kT, results.work_sat_kT_se)
     return f"success {success}, work {work}{'' if work == 'none' else ' kT'}"

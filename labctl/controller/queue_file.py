@@ -21,7 +21,7 @@ from labctl.storage.schema import Keep
 from labctl.values.calibration import Calibration
 from protocols.text import read_toml
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_RUNS = 1000
 
 
@@ -38,6 +38,8 @@ class _Entry(BaseModel):
     out: str | None = None
     keep: Annotated[Keep | None, BeforeValidator(_lower)] = None
     calibration: str | None = None
+    name: str = ""
+    note: str = ""
     set: dict[str, Any] = {}
 
 
@@ -74,6 +76,8 @@ def write_queue(jobs: Sequence[Job], path: PathLike) -> None:
         calibration = None if isinstance(job.calibration, Calibration) else job.calibration
         entry = {
             "protocol": _located_protocol(job.protocol, Path.cwd()),
+            "name": job.name or None,
+            "note": job.note or None,
             "shots": job.shots,
             "seed": job.seed,
             "out": _located(job.out, Path.cwd()),
@@ -118,6 +122,8 @@ def _jobs(entry: _Entry, rig: str | None, folder: Path) -> Iterator[Job]:
         shots=entry.shots,
         rig=_located(rig, folder, preset_names()),
         seed=entry.seed,
+        name=entry.name,
+        note=entry.note,
         keep=entry.keep,
         calibration=_located(entry.calibration, folder, ["nominal"]),
     )
@@ -153,4 +159,5 @@ def _located(path: PathLike | None, folder: Path, names: Sequence[str] = ()) -> 
 
 def _toml(value: Any) -> str:
     """JSON's strings, numbers and booleans are TOML's too."""
-    return json.dumps("off" if value is None else value, ensure_ascii=False)
+    text = json.dumps("off" if value is None else value, ensure_ascii=False)
+    return text.replace("\x7f", "\\u007f")  # the one character that only JSON allows as it is

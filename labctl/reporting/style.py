@@ -12,6 +12,8 @@ from cycler import cycler
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
+from labctl.wording import one_line
+
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PURPLE, SKY, GREY, INK = "#cc79a7", "#56b4e9", "#8c8c8c", "#222222"
@@ -72,7 +74,7 @@ def series_colours(count: int) -> list[str]:
 
 def plain(text: str, longest: int = 60) -> str:
     """Users' text for a label: one short line, in which $ starts no formula."""
-    line = "".join(letter if letter.isprintable() else " " for letter in text)
+    line = one_line(text)
     if len(line) > longest:
         line = f"{line[: longest - 1]}…"
     return line.replace("$", r"\$")

@@ -8,6 +8,7 @@ from typing import Any, get_args
 import protocols
 from labctl import theory
 from labctl.analysis.shot import ShotAnalyser
+from labctl.catalogue.labels import Identity
 from labctl.errors import InputError, translated_errors
 from labctl.paths import RUNS_FOLDER, PathLike, new_directory, user_path
 from labctl.recipes import load_recipe, protocol_file, split_settings
@@ -19,10 +20,11 @@ from labctl.rig.program import Program, compile_program, peak_drive_v
 from labctl.sequencer.pacing import predict_rig_time_s, predict_setup_s
 from labctl.storage import bytes_needed, check_target
 from labctl.storage.calibrations import load_calibration
+from labctl.storage.notes import check_name_and_note
 from labctl.storage.schema import Keep, columns
 from labctl.storage.space import format_bytes
 from labctl.values.calibration import Calibration
-from labctl.wording import describe_protocol, format_duration
+from labctl.wording import format_duration
 
 DEFAULT_SHOTS = 2000
 MAX_SHOTS = 10_000_000
@@ -42,6 +44,8 @@ class Job:
     keep: Keep | None = None
     calibration: Calibration | PathLike | None = None
     realtime: bool = False
+    name: str = ""
+    note: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,6 +70,11 @@ class Plan:
     @property
     def protocol(self) -> protocols.Protocol:
         return self.program.protocol
+
+    @property
+    def identity(self) -> Identity:
+        protocol = self.protocol
+        return Identity(self.job.name, protocol.name, protocol.parameters, self.config.stored())
 
     @property
     def shots(self) -> int:
@@ -105,7 +114,7 @@ class Plan:
 
     def __repr__(self) -> str:
         return (
-            f"<Plan of {describe_protocol(self.protocol)}: {self.shots} shots, "
+            f"<Plan of {self.identity.label}: {self.shots} shots, "
             f"{format_duration(self.rig_time_s)}, {format_bytes(self.disk_bytes)}>"
         )
 
@@ -137,7 +146,7 @@ def make_plan(
     keep = job.keep or ("decimated" if config.simulated else "raw")
     disk_bytes = bytes_needed(columns(analyser, program.layout, keep), job.shots)
     directory = (
-        new_directory(recipe.name, runs_folder)
+        new_directory(job.name or recipe.name, runs_folder)
         if job.out is None
         else user_path(job.out, "the folder")
     )
@@ -163,6 +172,8 @@ def provenance(plan: Plan, rig: Rig) -> dict[str, Any]:
     """What produced a run, beyond its header. `resume` checks all of it for changes."""
     file, source = protocol_file(plan.job.protocol), plan.recipe.source
     return {
+        "name": plan.job.name,
+        "note": plan.job.note,
         "rig": plan.config.stored(),
         "rig_file": plan.config.origin.file,
         "rig_settings": plan.config.origin.settings,
@@ -177,6 +188,7 @@ def _check_request(job: Job) -> None:
     whole = hasattr(job.shots, "__index__") and not isinstance(job.shots, bool)
     if not (whole and 1 <= job.shots <= MAX_SHOTS):
         raise InputError(f"shots must be a whole number from 1 to {MAX_SHOTS:,}, not {job.shots!r}")
+    check_name_and_note(job.name, job.note)
     if job.seed is not None:
         checked_seed(job.seed)
     if job.keep not in (None, *get_args(Keep)):

@@ -13,20 +13,25 @@ FUNCTIONS = {
     "analyze": "source protocol calibration channels rate_hz volts_per_count start_ms "
     "zero_nm skip_corrupt progress settings",
     "calibrate": "rig seed settings out ellipse progress",
-    "check": "protocol shots rig seed out keep calibration realtime progress settings",
+    "check": "protocol shots rig seed out keep calibration realtime name note progress settings",
     "load": "directory",
     "load_calibration": "source",
+    "note": "run text name",
+    "runs": "folder",
     "open_rig": "rig seed settings",
     "report": "runs out fit_Q progress",
     "resume": "directory rig progress",
-    "run": "protocol shots rig seed out keep calibration realtime progress settings",
+    "run": "protocol shots rig seed out keep calibration realtime name note progress settings",
     "simulate": "protocol shots seed progress settings",
     "sweep": "protocol scan engine shots seed out calibration workers scheduler progress settings",
 }
 
 OPTIONS = {
-    "run": "--rig --shots --seed --set --out --keep --calibration --realtime --json",
-    "check": "--rig --shots --seed --set --out --keep --calibration --realtime --json",
+    "run": "--rig --shots --seed --set --out --keep --calibration --realtime --name --note --json",
+    "check": "--rig --shots --seed --set --out --keep --calibration --realtime --name --note "
+    "--json",
+    "runs": "--json",
+    "note": "--name",
     "resume": "--rig --json",
     "queue": "--rig --check --restart --json",
     "analyze": "--set --skip-corrupt --json --protocol --calibration --channels --rate-hz "

@@ -63,11 +63,11 @@ def test_names_match_in_any_letter_case_but_do_not_hide_a_calibration(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "line", ["format_version = 2", "FORMAT_VERSION = 2\nnovelty = 1", "format_version = '2'"]
+    "line", ["format_version = 99", "FORMAT_VERSION = 99\nnovelty = 1", "format_version = '99'"]
 )
 def test_a_newer_queue_is_refused_by_name(tmp_path, line):
     (tmp_path / "queue.toml").write_text(f"{line}\n{SCAN}")
-    with pytest.raises(InputError, match="format version 2"):
+    with pytest.raises(InputError, match="format version 99"):
         read_queue(tmp_path / "queue.toml")
 
 
