@@ -59,10 +59,10 @@ def force_response(duration: float, Q: float) -> Pair:
 
 
 @part
-def move(p: Propagator, motion: Pair, normal: float, push: Pair) -> Pair:
-    """(x, v) one step later, where `push` is what forces add to them in that step."""
+def move(p: Propagator, motion: Pair, normal: float) -> Pair:
+    """(x, v) one step later, with no force."""
     x, v = motion
-    return fma(p.from_x, x, fma(p.from_v, v, fma(p.from_bath, normal, push)))
+    return fma(p.from_x, x, fma(p.from_v, v, fma(p.from_bath, normal, (0.0, 0.0))))
 
 
 def jump(motion: Pair, step: float, Q: float, temperature: float, normals: Pair) -> Pair:

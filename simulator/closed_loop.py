@@ -1,38 +1,31 @@
 """The compiled heart of the world: lever, interferometer and board, one board sample at a time.
 
-Only the first mode is inside the feedback loop. Noise, drift, the bias, the second mode and mains
-pickup do not depend on the board, so they are laid out for a stretch of samples beforehand.
+Both bending modes are inside the feedback loop. Noise, drift, the bias and the disturbances do not
+depend on the board, so they are laid out for a block of samples beforehand.
 Lengths are in the sigma0 of the start, and the lever's time is in 1/omega0.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.constants import Boltzmann
 
 from firmware import fast
-from firmware.jit import rarely
+from firmware.jit import kernel, rarely
 from firmware.link import hdl_step
 from firmware.registers import FULL_SCALE
 from simulator import noise
-from simulator.cantilever import force_response, move, propagator
+from simulator.cantilever import Pair, force_response, propagator
 from simulator.capture import Recorder, record
-from simulator.coasting import Mechanics, View, coast, pushed
-from simulator.interferometer import (
-    EXPANSION_RANGE_RAD,
-    MAINS_TABLE_BITS,
-    Optics,
-    detect,
-    expand,
-    mains_period,
-    may_clip,
-)
+from simulator.coasting import Mechanics, Modes, View, advance, coast
+from simulator.disturbances import Disturbances, add_flicker, add_pickup, add_vibration
+from simulator.interferometer import EXPANSION_RANGE_RAD, Optics, detect, expand, may_clip
 from simulator.settings import SimSettings
 from simulator.surroundings import Conditions, Surroundings, conditions
 from simulator.trace import BLOCK, PAST, SPARE, Trace, pair_at, put_pair, start_block
-from simulator.world_jit import fma, kernel, nearest, part, to_int16
+from simulator.world_jit import fma, nearest, part, to_int16
 
 _u64 = np.uint64
 _CAREFUL_SAMPLES = _u64(32)
@@ -50,10 +43,11 @@ class Model(NamedTuple):
     rest_deflection: float  # stands for the constant of the optical phase
     deflection_per_v2: float
     lever_v_per_count: float
+    lever_offset_v: float
     mode2_ratio: float
     mode2_visibility: float  # apparent deflection for one rms of the second mode
-    mains: NDArray[np.float32]
-    mains_step: np.uint64  # 2^64 is a period
+    mode2_response: float  # the apparent deflection at which a unit force would hold it
+    disturbances: Disturbances
 
     @classmethod
     def of(cls, settings: SimSettings) -> Self:
@@ -61,6 +55,7 @@ class Model(NamedTuple):
         sigma0_m = 1e-9 * settings.sigma0_nm
         stiffness_n_per_m = Boltzmann * settings.temperature_k / sigma0_m**2
         raw_per_v = settings.converters.output_raw_per_v
+        lever_v_per_v = settings.drive_gain / settings.drive_attenuation
         return cls(
             optics=optics,
             sample_s=1 / settings.board_rate_hz,
@@ -69,11 +64,12 @@ class Model(NamedTuple):
             sigma0_nm=settings.sigma0_nm,
             rest_deflection=settings.phase_rad / optics.rad_per_sigma0,
             deflection_per_v2=1e-12 * settings.force_pn_per_v2 / stiffness_n_per_m / sigma0_m,
-            lever_v_per_count=settings.drive_gain / settings.drive_attenuation / raw_per_v,
+            lever_v_per_count=lever_v_per_v / raw_per_v,
+            lever_offset_v=lever_v_per_v * settings.output_offset_v,
             mode2_ratio=settings.mode2_ratio,
             mode2_visibility=settings.mode2_weight / settings.mode2_ratio,
-            mains=mains_period(settings),
-            mains_step=_u64(settings.mains_hz / settings.board_rate_hz % 1 * 2.0**64),
+            mode2_response=settings.mode2_weight * settings.mode2_drive / settings.mode2_ratio**2,
+            disturbances=Disturbances.of(settings),
         )
 
 
@@ -85,7 +81,7 @@ class Logic(NamedTuple):
     setpoints: fast.Setpoints
 
 
-@kernel
+@partial(kernel, _nrt=False)
 def simulate(
     model: Model,
     around: Surroundings,
@@ -103,83 +99,102 @@ def simulate(
     the result does not depend on where calls end. `changed` surroundings begin a block at once.
     """
     while trace.block_start + trace.done < until:
-        if changed or trace.done == BLOCK:
+        fresh, changed = changed or trace.done == BLOCK, False
+        if fresh:
             start_block(trace, int(model.lag) + SPARE)
-            _draw_noise(model, trace, generator)
-            changed = False
-        begins = conditions(around, trace.block_start * model.sample_s)
-        ends = conditions(around, (trace.block_start + BLOCK) * model.sample_s)
+        now = conditions(around, trace.block_start * model.sample_s)
+        mechanics = _mechanics(model, now)
+        if fresh:
+            ends = conditions(around, (trace.block_start + BLOCK) * model.sample_s)
+            _lay_backdrop(model, trace, generator, now, ends)
+            _lay_noise(model, trace, generator, mechanics)
         stop = min(until - trace.block_start, BLOCK)
-        _lay_backdrop(model, trace, begins, ends, stop)
-        _close_loop(model, trace, logic, hdl, begins, around.light, stop)
+        _close_loop(model.optics, mechanics, trace, logic, hdl, around.light, stop)
         trace.done = stop
-        per_sigma0 = 1 / math.sqrt(begins.relative_temperature)
-        record(recorder, trace, model.lag, model.optics.noise_rms, per_sigma0)
+        record(recorder, trace, 1 / math.sqrt(now.relative_temperature))
 
 
 @part
-def _draw_noise(model: Model, trace: Trace, generator: noise.State) -> None:
-    noise.fill(generator, trace.thermal[PAST:])
-    noise.fill(generator, trace.iq_noise[2 * PAST :])
+def _lay_noise(model: Model, trace: Trace, generator: noise.State, m: Mechanics) -> None:
+    blocks = BLOCK // noise.BLOCK
+    noise.fill_blocks(generator, trace.thermal[PAST:], blocks)
+    noise.fill_blocks(generator, trace.iq_noise[2 * PAST :], 2 * blocks)
     if model.mode2_visibility:
-        noise.fill(generator, trace.thermal2[PAST:])
+        noise.fill_blocks(generator, trace.thermal2[PAST:], blocks)
+    per_force = (m.from_older[1][0] + m.from_newer[1][0]) / m.from_bath[1][0]
+    add_vibration(model.disturbances, trace, generator, per_force)
 
 
 @part
 def _lay_backdrop(
-    model: Model, trace: Trace, begins: Conditions, ends: Conditions, stop: int
+    model: Model, trace: Trace, generator: noise.State, begins: Conditions, ends: Conditions
 ) -> None:
-    """All that the interferometer sees besides the first mode's motion."""
-    backdrop, done = trace.backdrop[PAST + trace.done : PAST + stop], trace.done
+    """All that the interferometer sees besides the motion of the two modes."""
     first = _static_deflection(model, begins)
     slope = (_static_deflection(model, ends) - first) / BLOCK
-    for k in range(len(backdrop)):
-        backdrop[k] = fma(slope, float(done + k), first)
-
-    if model.mode2_visibility:
-        # A thin gas damps every mode at the same rate, so Q goes as the frequency.
-        ratio = model.mode2_ratio
-        p = propagator(ratio * model.step, ratio * begins.Q, begins.relative_temperature)
-        motion, normals = (trace.x2_next, trace.v2_next), trace.thermal2[PAST + done :]
-        for k in range(len(backdrop)):
-            backdrop[k] = fma(model.mode2_visibility, motion[0], backdrop[k])
-            motion = move(p, motion, np.float64(normals[k]), (0.0, 0.0))
-        trace.x2_next, trace.v2_next = motion
-
-    if len(model.mains):
-        phase = _u64(trace.block_start + done) * model.mains_step
-        for k in range(len(backdrop)):
-            backdrop[k] += model.mains[phase >> _u64(64 - MAINS_TABLE_BITS)]
-            phase += model.mains_step
+    for k in range(BLOCK):
+        trace.backdrop[PAST + k] = fma(slope, float(k), first)
+    add_pickup(model.disturbances, trace)
+    add_flicker(model.disturbances, trace, generator)
 
 
 @part
 def _static_deflection(model: Model, now: Conditions) -> float:
-    bent = model.deflection_per_v2 * now.electrode_v * now.electrode_v
+    undriven_v = now.electrode_v + model.lever_offset_v
+    bent = model.deflection_per_v2 * undriven_v * undriven_v
     return model.rest_deflection + bent + now.zero_nm / model.sigma0_nm
 
 
 @part
+def _mechanics(model: Model, now: Conditions) -> Mechanics:
+    # A thin gas damps every mode at the same rate, so Q goes as the frequency.
+    ratio, seen = model.mode2_ratio, model.mode2_visibility
+    first = propagator(model.step, now.Q, now.relative_temperature)
+    second = propagator(ratio * model.step, ratio * now.Q, seen * seen * now.relative_temperature)
+    lag, undriven_v = _u64(model.lag), now.electrode_v + model.lever_offset_v
+    newer = _pushed(model, model.step * (1 - (model.lag - lag)), now.Q)
+    return Mechanics(
+        _side_by_side(first.from_x, second.from_x),
+        _side_by_side(first.from_v, second.from_v),
+        _side_by_side(first.from_bath, second.from_bath),
+        _less(_pushed(model, model.step, now.Q), newer),
+        newer,
+        lag,
+        # (V0 + V1)^2 - V0^2: the bias's own share is in the backdrop.
+        2 * model.deflection_per_v2 * undriven_v * model.lever_v_per_count,
+        model.deflection_per_v2 * model.lever_v_per_count * model.lever_v_per_count,
+    )
+
+
+@part
+def _pushed(model: Model, duration: float, Q: float) -> Modes:
+    x2, v2 = force_response(model.mode2_ratio * duration, model.mode2_ratio * Q)
+    second = model.mode2_response * x2, model.mode2_response * v2
+    return _side_by_side(force_response(duration, Q), second)
+
+
+@part
+def _side_by_side(first: Pair, second: Pair) -> Modes:
+    return (first[0], second[0]), (first[1], second[1])
+
+
+@part
+def _less(a: Modes, b: Modes) -> Modes:
+    return fma(b[0], -1.0, a[0]), fma(b[1], -1.0, a[1])
+
+
+@part
 def _close_loop(
-    model: Model,
+    optics: Optics,
+    mechanics: Mechanics,
     trace: Trace,
     logic: Logic,
     hdl: tuple[int, int] | None,
-    now: Conditions,
     light: float,
     stop: int,
 ) -> None:
-    p = propagator(model.step, now.Q, now.relative_temperature)
-    # The DAC steps part of the way through a sample: the older force acts first, then the newer.
-    lag = _u64(model.lag)
-    from_newer = force_response(model.step * (1 - (model.lag - lag)), now.Q)
-    from_both = force_response(model.step, now.Q)
-    from_older = from_both[0] - from_newer[0], from_both[1] - from_newer[1]
-    # (V0 + V1)^2 - V0^2: the bias's own share is in the backdrop.
-    linear = 2 * model.deflection_per_v2 * now.electrode_v * model.lever_v_per_count
-    quadratic = model.deflection_per_v2 * model.lever_v_per_count * model.lever_v_per_count
-    noise_rms, clips = np.float32(model.optics.noise_rms), may_clip(model.optics, light)
-    reach = np.float32(EXPANSION_RANGE_RAD / model.optics.rad_per_sigma0)
+    noise_rms, clips = np.float32(optics.noise_rms), may_clip(optics, light)
+    reach = np.float32(EXPANSION_RANGE_RAD / optics.rad_per_sigma0)
 
     setpoints = logic.setpoints
     if hdl is None:
@@ -187,9 +202,8 @@ def _close_loop(
     config, state = fast.load_loop(logic.memory)
 
     first, end = _u64(PAST + trace.done), _u64(PAST + stop)
-    motion, centre = (trace.x_next, trace.v_next), trace.expanded_at
-    mechanics = Mechanics(p, lag, from_older, from_newer, linear, quadratic)
-    fringe = expand(model.optics, light, centre)
+    motion, centre = (pair_at(trace.x_next, 0), pair_at(trace.v_next, 0)), trace.expanded_at
+    fringe = expand(optics, light, centre)
     k, drive = first, 0
     while k < end:
         until = end
@@ -198,12 +212,11 @@ def _close_loop(
             ahead = setpoints, first, end
             k, motion, state = coast(trace, mechanics, view, config, ahead, k, motion, state)
             drive, until = trace.drive[k - _u64(1)], min(k + _CAREFUL_SAMPLES, end)
-        older = trace.force[k - lag - _u64(1)]
         while k < until:
-            distance = np.float32(motion[0] + trace.backdrop[k] - centre)
+            seen = motion[0][0] + motion[0][1] + trace.backdrop[k]
+            distance = np.float32(seen - centre)
             if rarely(abs(distance) > reach):
-                centre = motion[0] + trace.backdrop[k]
-                fringe, distance = expand(model.optics, light, centre), np.float32(0)
+                centre, fringe, distance = seen, expand(optics, light, seen), np.float32(0)
             signals = detect(fringe, distance, noise_rms, pair_at(trace.iq_noise, k))
             adc_i, adc_q = nearest(signals[0]), nearest(signals[1])
             if rarely(clips):
@@ -218,15 +231,13 @@ def _close_loop(
                 drive, _ = hdl_step(hdl[0], hdl[1], adc_i, adc_q)
 
             put_pair(trace.iq, k, signals)
-            put_pair(trace.motion, k, motion)
             trace.drive[k] = drive
-            trace.force[k] = drive * fma(quadratic, float(drive), linear)
-
-            newer = trace.force[k - lag]
-            motion, older = pushed(mechanics, motion, trace.thermal[k], older, newer), newer
+            trace.force[k] = drive * fma(mechanics.quadratic, float(drive), mechanics.linear)
+            motion = advance(trace, mechanics, motion, k)
             k += _u64(1)
 
-    trace.x_next, trace.v_next = motion
+    put_pair(trace.x_next, 0, motion[0])
+    put_pair(trace.v_next, 0, motion[1])
     trace.expanded_at = centre
     if hdl is None:
         adc_i, adc_q = to_int16(pair_at(trace.iq, end - _u64(1)))

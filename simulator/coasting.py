@@ -10,22 +10,27 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware import fast
-from simulator.cantilever import Pair, Propagator, move
+from simulator.cantilever import Pair
 from simulator.interferometer import Cubic, detect_one
 from simulator.trace import STRETCH, Trace, pair_at, put_pair
 from simulator.world_jit import fma, part
 
 _u64 = np.uint64
 
+Modes = tuple[Pair, Pair]
+"""x of the first mode and the second, then v of both."""
+
 
 class Mechanics(NamedTuple):
-    """How the DAC's counts move the lever."""
+    """How one sample moves both modes: what a unit of each cause adds to them."""
 
-    propagator: Propagator
+    from_x: Modes
+    from_v: Modes
+    from_bath: Modes
+    from_older: Modes  # the DAC steps part of the way through, from an older force to a newer
+    from_newer: Modes
     lag: np.uint64
-    from_older: Pair
-    from_newer: Pair
-    linear: float
+    linear: float  # force = linear drive + quadratic drive^2
     quadratic: float
 
 
@@ -46,9 +51,9 @@ def coast(
     config: fast.Integers,
     ahead: tuple[fast.Setpoints, np.uint64, np.uint64],
     k: np.uint64,
-    motion: Pair,
+    motion: Modes,
     state: fast.Integers,
-) -> tuple[np.uint64, Pair, fast.Integers]:
+) -> tuple[np.uint64, Modes, fast.Integers]:
     """Go on from sample `k` while the guess holds. Returns the next sample, its motion and state.
 
     `ahead` has the setpoints, and the samples at which they begin and end.
@@ -63,7 +68,7 @@ def coast(
         steady, state = fast.steady_steps(config, state, trace.adc, x0, damping, trace.scratch)
         k += _u64(steady)
         if k < stop:
-            return k, pair_at(trace.motion, k), state
+            return k, (pair_at(trace.x, k), pair_at(trace.v, k)), state
         motion = after
     return k, motion, state
 
@@ -80,31 +85,40 @@ def _guess(
 
 
 @part
-def _swing(trace: Trace, m: Mechanics, motion: Pair, start: np.uint64, stop: np.uint64) -> Pair:
-    older = trace.force[start - m.lag - _u64(1)]
+def _swing(trace: Trace, m: Mechanics, motion: Modes, start: np.uint64, stop: np.uint64) -> Modes:
     for k in range(start, stop):
-        put_pair(trace.motion, k, motion)
-        newer = trace.force[k - m.lag]
-        motion, older = pushed(m, motion, trace.thermal[k], older, newer), newer
+        motion = advance(trace, m, motion, k)
     return motion
 
 
 @part
-def pushed(m: Mechanics, motion: Pair, normal: np.float32, older: float, newer: float) -> Pair:
-    """One sample later. The DAC steps part of the way through it, from `older` to `newer`."""
+def advance(trace: Trace, m: Mechanics, motion: Modes, k: np.uint64) -> Modes:
+    """Store the motion of sample `k`, and return that of the next."""
+    x, v = motion
+    put_pair(trace.x, k, x)
+    put_pair(trace.v, k, v)
+    normals = np.float64(trace.thermal[k]), np.float64(trace.thermal2[k])
+    older, newer = trace.force[k - m.lag - _u64(1)], trace.force[k - m.lag]
+    return _moved(m, 0, x, v, normals, older, newer), _moved(m, 1, x, v, normals, older, newer)
+
+
+@part
+def _moved(
+    m: Mechanics, row: int, x: Pair, v: Pair, normals: Pair, older: float, newer: float
+) -> Pair:
     # Adding -0.0 changes no number, so the compiler drops it.
-    push = fma(m.from_newer, newer, fma(m.from_older, older, (-0.0, -0.0)))
-    return move(m.propagator, motion, np.float64(normal), push)
+    push = fma(m.from_newer[row], newer, fma(m.from_older[row], older, (-0.0, -0.0)))
+    return fma(m.from_x[row], x, fma(m.from_v[row], v, fma(m.from_bath[row], normals, push)))
 
 
 @part
 def _look(trace: Trace, view: View, start: np.uint64, stop: np.uint64) -> int:
     """Fill in I and Q. Returns how many samples pass before the lever is out of reach."""
-    motion, iq = trace.motion[_u64(2) * start :], trace.iq[_u64(2) * start :]
+    x, iq = trace.x[_u64(2) * start :], trace.iq[_u64(2) * start :]
     normals, backdrop = trace.iq_noise[_u64(2) * start :], trace.backdrop[start:stop]
     within = len(backdrop)
     for n in range(len(backdrop)):
-        distance = np.float32(motion[2 * n] + backdrop[n] - view.centre)
+        distance = np.float32(x[2 * n] + x[2 * n + 1] + backdrop[n] - view.centre)
         within = min(within, n if abs(distance) > view.reach else len(backdrop))
         iq[2 * n] = detect_one(view.fringe, 0, distance, view.noise_rms, normals[2 * n])
         iq[2 * n + 1] = detect_one(view.fringe, 1, distance, view.noise_rms, normals[2 * n + 1])

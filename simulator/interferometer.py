@@ -7,7 +7,6 @@ import math
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from firmware.registers import FULL_SCALE
 from simulator.settings import SimSettings
@@ -15,8 +14,6 @@ from simulator.world_jit import fma, part
 
 EXPANSION_RANGE_RAD = 0.06
 """A cubic follows a fringe this far to within 0.06^4/24 = 5e-7 of its height: 0.01 count."""
-
-MAINS_TABLE_BITS = 16
 
 Pair = tuple[np.float32, np.float32]
 Cubic = tuple[Pair, Pair, Pair, Pair]
@@ -31,14 +28,15 @@ class Optics(NamedTuple):
     a: float
     b: float
     skew_rad: float
-    noise_rms: float
+    noise_rms: float  # of the detectors and the board's converter together
+    converter_rms: float
 
     @classmethod
     def of(cls, settings: SimSettings) -> Self:
         rad_per_nm = 4 * math.pi / settings.wavelength_nm
         raw_per_v = settings.converters.input_raw_per_v
         a = settings.contrast_v * raw_per_v
-        noise_nm = 1e9 * settings.noise_m_per_rthz * math.sqrt(settings.board_rate_hz / 2)
+        noise_nm = 1e9 * total_noise_m_per_rthz(settings) * math.sqrt(settings.board_rate_hz / 2)
         return cls(
             rad_per_sigma0=rad_per_nm * settings.sigma0_nm,
             i0=settings.i_offset_v * raw_per_v,
@@ -47,7 +45,17 @@ class Optics(NamedTuple):
             b=a * settings.iq_gain_ratio,
             skew_rad=settings.iq_skew_rad,
             noise_rms=a * rad_per_nm * noise_nm,
+            converter_rms=1e-6 * settings.converter_noise_uv * raw_per_v,
         )
+
+
+def total_noise_m_per_rthz(settings: SimSettings) -> float:
+    """The white noise of the detectors and of a converter at the board's rate, at full light."""
+    m_per_v = 1e-9 * settings.wavelength_nm / (4 * math.pi * settings.contrast_v)
+    converter_v_per_rthz = (
+        1e-6 * settings.converter_noise_uv / math.sqrt(settings.board_rate_hz / 2)
+    )
+    return math.hypot(settings.noise_m_per_rthz, converter_v_per_rthz * m_per_v)
 
 
 @part
@@ -87,15 +95,3 @@ def may_clip(optics: Optics, light: float) -> bool:
     """Whether a signal can reach the end of the board's range. No normal number exceeds 8."""
     highest = max(abs(optics.i0) + light * optics.a, abs(optics.q0) + light * optics.b)
     return highest + 8 * optics.noise_rms >= FULL_SCALE
-
-
-def mains_period(settings: SimSettings) -> NDArray[np.float32]:
-    """One period of the pickup as an apparent deflection in sigma0; empty if there is none."""
-    if not settings.mains_pm:
-        return np.zeros(0, np.float32)
-    points = 1 << MAINS_TABLE_BITS
-    line = np.arange(1, settings.mains_harmonics + 1)
-    # Phases that go as the square of the line's number keep the lines from piling into a spike.
-    spectrum = np.concatenate([[0], np.exp(1j * line**2) / line])
-    peak = 1e-3 * settings.mains_pm / settings.sigma0_nm
-    return (peak * points / 2 * np.fft.irfft(spectrum, points)).astype(np.float32)

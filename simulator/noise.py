@@ -22,7 +22,7 @@ BLOCK = 256
 
 State = NDArray[np.uint64]
 
-_f32, _i32, _u64 = np.float32, np.int32, np.uint64
+_f32, _i32, _u32, _u64 = np.float32, np.int32, np.uint32, np.uint64
 _PAIRS = BLOCK // 2
 _GENERATORS = _PAIRS // 2  # two words from each while its state is in registers
 _STATE_WORDS = 4 * _GENERATORS + _PAIRS  # the generators, then room for one block of bits
@@ -30,6 +30,7 @@ _SQRT_HALF_BITS = int(_f32(math.sqrt(0.5)).view(_i32))
 _MANTISSA_BITS = 23
 _ANGLE_BITS = 22
 _CACHE_LINE_BYTES = 64
+_FOUR_BYTES_RMS = math.sqrt((256**2 - 1) / 3)
 
 
 def new_state(seed: int | np.random.SeedSequence, *stream: int) -> State:
@@ -152,3 +153,19 @@ def fill(state: State, out: NDArray[np.float32]) -> None:
         fill_blocks(state, last, 1)
         for i in range(rest):
             out[blocks * BLOCK + i] = last[i]
+
+
+@njit(cache=True, nogil=True, forceinline=True)
+def hashed(key: int, index: int) -> np.float32:
+    """Noise of unit variance that depends only on the low 32 bits of a key and of an index.
+
+    It has no state, so any part of a sequence can be had in any order. It is the sum of the four
+    bytes of a hash: bell-shaped and cheap, but it ends at 3.5 sigma.
+    """
+    word = _u32(_u32(index) * _u32(0x9E3779B1))
+    word = _u32(_u32(word ^ _u32(word >> 16) ^ _u32(key)) * _u32(0x85EBCA6B))
+    word = _u32(_u32(word ^ _u32(word >> 13)) * _u32(0xC2B2AE35))
+    word = _u32(word ^ _u32(word >> 16))
+    halves = _u32(_u32(word & 0x00FF00FF) + _u32(_u32(word >> 8) & 0x00FF00FF))
+    total = _i32(_u32(halves & 0xFFFF) + _u32(halves >> 16))
+    return multiply_add(_f32(total), 1 / _FOUR_BYTES_RMS, -510 / _FOUR_BYTES_RMS)

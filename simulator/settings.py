@@ -9,6 +9,8 @@ from firmware.registers import LATENCY_CLOCKS
 from firmware.scales import Converters
 
 MAX_DELAY_SAMPLES = 512
+KNOT_SAMPLES = 16
+"""Board samples in one step of the 1/f noise and the vibration."""
 
 # A lever with sigma0 = 1 nm at 295 K then bends by 0.5 nm/V^2.
 _FORCE_PN_PER_V2 = 0.5e-9 * Boltzmann * 295.0 / 1e-9**2 * 1e12
@@ -73,8 +75,14 @@ class SimSettings(BaseModel):
     )
 
     # Imperfections
+    force_lag_us: float = _setting(
+        0.0, "us", "The part of `delay_us` that comes after the drive monitor", ge=0, le=200
+    )
     zero_drift_nm_per_min: float = _setting(
         0.0, "nm/min", "Initial drift of the lever's apparent rest position", ge=-100, le=100
+    )
+    zero_walk_pm_per_rts: float = _setting(
+        0.0, "pm/sqrt(s)", "Random walk of that rest position: its rms after 1 s", ge=0, le=1e4
     )
     pressure_drift_pct_per_min: float = _setting(
         0.0, "%/min", "Initial drift of the pressure, and so of 1/Q", ge=-100, le=100
@@ -94,6 +102,9 @@ class SimSettings(BaseModel):
     drive_gain: float = _setting(
         1.0, "", "True over nominal gain of the drive; negative if miswired", ge=-10, le=10
     )
+    output_offset_v: float = _setting(
+        0.0, "V", "Offset of the board's output, which the monitor does not show", ge=-1, le=1
+    )
     mains_pm: float = _setting(
         0.0, "pm", "Mains pickup as an apparent deflection: the fundamental's peak", ge=0, le=1e5
     )
@@ -101,8 +112,22 @@ class SimSettings(BaseModel):
     mains_harmonics: int = _setting(
         5, "", "Lines in the pickup; line n has 1/n of the fundamental's amplitude", ge=1, le=60
     )
+    flicker_pm_per_rthz: float = _setting(
+        0.0, "pm/sqrt(Hz)", "1/f noise as an apparent deflection, at 1 Hz", ge=0, le=1e4
+    )
+    vibration_pm: float = _setting(
+        0.0, "pm", "Vibration, as the rms deflection that its force would hold", ge=0, le=1e5
+    )
+    vibration_hz: float = _setting(180.0, "Hz", "Centre of the vibration's band", ge=1, le=1e5)
+    vibration_width_hz: float = _setting(40.0, "Hz", "Its width at half power", ge=0.1, le=1e4)
+    converter_noise_uv: float = _setting(
+        0.0, "uV", "Rms noise that each input of board and DAQ adds to a sample", ge=0, le=1e5
+    )
     mode2_weight: float = _setting(
         0.0, "", "Second bending mode in the signal: 0 at its node, 1 at the tip", ge=0, le=2
+    )
+    mode2_drive: float = _setting(
+        0.0, "", "Force on that mode: 1 at the tip, negative inside its node", ge=-2, le=2
     )
     mode2_ratio: float = _setting(6.3, "", "Frequency of the second mode over f0", ge=2, le=20)
     clock_mismatch_ppm: float = _setting(
@@ -127,6 +152,11 @@ class SimSettings(BaseModel):
         """Board samples from taking a sample to its drive reaching the lever."""
         return round(self.delay_us * 1e-6 * self.board_rate_hz - 0.5, 9)
 
+    @property
+    def monitor_lag_samples(self) -> float:
+        """The same, to the drive reaching the monitor."""
+        return round(self.output_lag_samples - self.force_lag_us * 1e-6 * self.board_rate_hz, 9)
+
     @model_validator(mode="after")
     def _check_converter_rate(self) -> Self:
         clocks = self.board_clock_hz / self.board_rate_hz
@@ -139,12 +169,14 @@ class SimSettings(BaseModel):
             "f0_hz": self.f0_hz,
             "the second mode": self.f0_hz * self.mode2_ratio if self.mode2_weight else 0.0,
             "the top mains line": self.mains_hz * self.mains_harmonics if self.mains_pm else 0.0,
+            "vibration_hz": self.vibration_hz if self.vibration_pm else 0.0,
         }
         for name, frequency_hz in fastest_hz.items():
-            if frequency_hz * _SAMPLES_PER_PERIOD > self.board_rate_hz:
+            samples = _SAMPLES_PER_PERIOD * (KNOT_SAMPLES if name == "vibration_hz" else 1)
+            if frequency_hz * samples > self.board_rate_hz:
                 raise ValueError(
                     f"board_rate_hz ({self.board_rate_hz:g}) is too slow to simulate {name} "
-                    f"({frequency_hz:g} Hz): it takes {_SAMPLES_PER_PERIOD} samples a period"
+                    f"({frequency_hz:g} Hz): it takes {samples} samples a period"
                 )
         return self
 
@@ -157,6 +189,11 @@ class SimSettings(BaseModel):
                 f"a minimum of {self.min_delay_us:g} us. To cancel the delay, set "
                 "loop.compensate_delay=true"
             )
+        if self.force_lag_us > self.delay_us:
+            raise ValueError(
+                f"force_lag_us = {self.force_lag_us:g} is a part of delay_us, which is only "
+                f"{self.delay_us:g}: raise that to {self.force_lag_us + self.delay_us:g} to add it"
+            )
         longest_us = 1e6 * MAX_DELAY_SAMPLES / self.board_rate_hz
         if self.delay_us > longest_us:
             raise ValueError(
@@ -166,10 +203,11 @@ class SimSettings(BaseModel):
         return self
 
 
-# Every imperfection at a size met in a lab. In 25 minutes the zero moves by 0.9 nm, Q falls by
+# Imperfections at sizes met in a lab. In 25 minutes the zero moves by 0.9 nm, Q falls by
 # 13% and the bath warms by 1.4 K.
 ROUGH: dict[str, float] = {
     "zero_drift_nm_per_min": 0.04,
+    "zero_walk_pm_per_rts": 3.0,
     "pressure_drift_pct_per_min": 0.6,
     "temperature_drift_k_per_min": 0.06,
     "i_offset_v": 0.25,
@@ -178,6 +216,10 @@ ROUGH: dict[str, float] = {
     "iq_skew_rad": 0.08,
     "drive_gain": 0.92,
     "mains_pm": 40.0,
+    "flicker_pm_per_rthz": 2.0,
+    "vibration_pm": 50.0,
+    "converter_noise_uv": 300.0,
     "mode2_weight": 1.0,
+    "mode2_drive": 0.6,
     "clock_mismatch_ppm": 35.0,
 }

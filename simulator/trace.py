@@ -9,7 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from simulator.settings import MAX_DELAY_SAMPLES
+from simulator.noise import aligned_zeros
+from simulator.settings import KNOT_SAMPLES, MAX_DELAY_SAMPLES
 from simulator.world_jit import part
 
 BLOCK = 4096
@@ -17,6 +18,10 @@ STRETCH = 128
 """The most samples for which the drive is guessed at once."""
 MAX_APERTURE = 64
 """The most board samples over which the DAQ averages the drive monitor."""
+DECADES = 8
+"""Of frequency, that the 1/f noise spans."""
+TAKEN = 1024
+"""The most samples that the DAQ takes at once."""
 
 SPARE = MAX_APERTURE + 16
 """Past samples that the DAQ needs, beyond the loop's delay."""
@@ -26,23 +31,28 @@ _SAMPLES, _PAIRS = (PAST + BLOCK,), (2 * (PAST + BLOCK),)
 
 TRACE = np.dtype(
     [
-        ("iq", "f4", _PAIRS),  # analog I and Q with their noise, in the board's ADC counts
+        ("iq", "f4", _PAIRS),  # I and Q with their noise, as the board's ADC finds them, in counts
         ("iq_noise", "f4", _PAIRS),  # standard normals
-        ("thermal", "f4", _SAMPLES),  # standard normals, for the first mode and the second
+        ("thermal", "f4", _SAMPLES),  # random force on the first mode and the second, in normals
         ("thermal2", "f4", _SAMPLES),
         ("drive", "i4", _SAMPLES),  # DAC counts, at the sample that decided them
         ("drive_sum", "i8", _SAMPLES),  # the DAQ's running sum of them
         ("force", "f8", _SAMPLES),  # the x that this drive would hold
-        ("motion", "f8", _PAIRS),  # x and v of the first mode, in the sigma0 of the start
-        ("backdrop", "f8", _SAMPLES),  # all else that the interferometer sees, in the same unit
+        ("x", "f8", _PAIRS),  # of both modes as the interferometer sees them, in the first sigma0
+        ("v", "f8", _PAIRS),
+        ("backdrop", "f8", _SAMPLES),  # all else that it sees, in the same unit
         ("adc", "i4", (2 * STRETCH,)),  # I and Q of one stretch, as the board reads them
         ("scratch", "i8", (2, STRETCH + 8)),
+        ("taken_iq", "f4", (2 * TAKEN,)),  # what the DAQ is about to digitise, in board counts
+        ("taken_monitor", "f4", (TAKEN,)),
+        ("slow_noise", "f4", (DECADES * BLOCK // KNOT_SAMPLES,)),  # standard normals
+        ("knots", "f4", (BLOCK // KNOT_SAMPLES + 16,)),
+        ("relaxing", "f8", (DECADES,)),  # the parts of the 1/f noise at the end of this block
+        ("floor", "f8", (2,)),  # and the vibration's x and v
+        ("x_next", "f8", (2,)),  # both modes at the first sample that has not been simulated
+        ("v_next", "f8", (2,)),
         ("block_start", "i8"),  # number of the sample at index PAST
         ("done", "i8"),  # samples of this block that have been simulated
-        ("x_next", "f8"),  # both modes at the first sample that has not
-        ("v_next", "f8"),
-        ("x2_next", "f8"),
-        ("v2_next", "f8"),
         ("expanded_at", "f8"),  # the deflection about which the fringe is expanded
     ],
     align=True,
@@ -53,7 +63,7 @@ Trace: TypeAlias = Any
 
 
 def new_trace() -> Trace:
-    return np.zeros(1, TRACE)[0]
+    return aligned_zeros(1, TRACE)[0]
 
 
 @part
@@ -61,7 +71,8 @@ def start_block(trace: Trace, keep: int) -> None:
     """Begin a block at the next sample, with the `keep` samples before it as its past."""
     _carry_over(trace.iq, 2, trace.done, keep)
     _carry_over(trace.iq_noise, 2, trace.done, keep)
-    _carry_over(trace.motion, 2, trace.done, keep)
+    _carry_over(trace.x, 2, trace.done, keep)
+    _carry_over(trace.v, 2, trace.done, keep)
     _carry_over(trace.drive, 1, trace.done, keep)
     _carry_over(trace.force, 1, trace.done, keep)
     trace.block_start += trace.done

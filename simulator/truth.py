@@ -20,9 +20,11 @@ class Truth:
     wavelength_nm: float
     zero_nm: float
     delay_us: float
+    force_lag_us: float
     noise_m_per_rthz: float
     mode2_hz: float
     mode2_weight: float
+    mode2_response: float
     clock_ratio: float
     i0_v: float
     q0_v: float
@@ -32,6 +34,7 @@ class Truth:
     rest_phase_rad: float
     deflection_nm_per_v2: float
     lever_v_per_drive_v: float
+    lever_offset_v: float
 
     @property
     def rad_per_sigma0(self) -> float:
@@ -39,10 +42,13 @@ class Truth:
 
     def working_phase_rad(self, bias_v: float) -> float:
         """The phase of x = 0, from -pi to pi, with the drift so far."""
-        deflection_nm = self.deflection_nm_per_v2 * bias_v**2 + self.zero_nm
+        deflection_nm = (
+            self.deflection_nm_per_v2 * (bias_v + self.lever_offset_v) ** 2 + self.zero_nm
+        )
         phase = self.rest_phase_rad + 4 * math.pi * deflection_nm / self.wavelength_nm
         return math.remainder(phase, 2 * math.pi)
 
     def x1_per_volt(self, bias_v: float) -> float:
         """How far one volt of the board's output moves the well, in sigma0."""
-        return 2 * self.deflection_nm_per_v2 * bias_v * self.lever_v_per_drive_v / self.sigma0_nm
+        nm_per_lever_v = 2 * self.deflection_nm_per_v2 * (bias_v + self.lever_offset_v)
+        return nm_per_lever_v * self.lever_v_per_drive_v / self.sigma0_nm

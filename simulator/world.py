@@ -11,6 +11,8 @@ from simulator import noise
 from simulator.cantilever import jump
 from simulator.capture import Capture, Scaling, no_recorder
 from simulator.closed_loop import Model, simulate
+from simulator.disturbances import skip_disturbances
+from simulator.interferometer import total_noise_m_per_rthz
 from simulator.settings import SimSettings
 from simulator.surroundings import Conditions, Surroundings, conditions
 from simulator.trace import new_trace
@@ -32,7 +34,8 @@ _PACE_SLACK_S = 0.25
 # Keeps a time that is meant to be on a sample from being pushed to the next by rounding.
 _ROUNDING_SAMPLES = 1e-3
 
-_SAMPLE_NOISE, _JUMP_NOISE = 0, 1
+_SAMPLE_NOISE, _JUMP_NOISE, _HASH_KEYS = 0, 1, 2
+_FOREVER_SAMPLES = 10**15
 
 
 class World:
@@ -54,20 +57,20 @@ class World:
         self.truth_every = 1
 
         self._model = Model.of(settings)
-        self._around = Surroundings.at_start(settings)
+        self._keys = _rng(seed, stream, _HASH_KEYS)
+        self._around = Surroundings.at_start(settings, self._next_key())
         self._changed = True
         self._time_s = 0.0
         self._wall_minus_virtual_s: float | None = None
         self._capture: Capture | None = None
         self._no_recorder = no_recorder()
         self._generator = noise.new_state(seed, stream, _SAMPLE_NOISE)
-        self._rng = np.random.default_rng(
-            np.random.SeedSequence(seed, spawn_key=(stream, _JUMP_NOISE))
-        )
+        self._rng = _rng(seed, stream, _JUMP_NOISE)
         self._trace = new_trace()
         self._next_sample = 0  # the trace knows too, but is slow to ask
-        for name in ("x_next", "v_next", "x2_next", "v2_next"):
-            self._trace[name] = self._rng.standard_normal()
+        normals = self._rng.standard_normal((2, 2))
+        self._trace["x_next"], self._trace["v_next"] = normals.T * (1, self._model.mode2_visibility)
+        skip_disturbances(settings, self._trace, _FOREVER_SAMPLES, self._rng)
 
     @property
     def time_s(self) -> float:
@@ -140,7 +143,7 @@ class World:
         """Add to the first mode's velocity, in sigma0 omega0."""
         _require("a kick", velocity, -1e6, 1e6)
         self._catch_up()
-        self._trace["v_next"] += velocity * math.sqrt(self._now().relative_temperature)
+        self._trace["v_next"][0] += velocity * math.sqrt(self._now().relative_temperature)
 
     def capture(
         self,
@@ -150,11 +153,13 @@ class World:
         scaling: Scaling,
         *,
         out: NDArray[np.int16] | None = None,
+        at_board: bool = False,
     ) -> Capture:
         """Record I, Q and the monitor from the first board sample at or after `start_time_s`.
 
         None means now. `rate_hz` is by the DAQ's own clock. For each channel, `scaling` gives
         (offset_v, volts_per_count), so that volts = offset_v + volts_per_count * raw.
+        `at_board` takes I and Q from the board's own converters, with their noise and no other.
         """
         start_s = self._time_s if start_time_s is None else start_time_s
         if not math.isfinite(start_s) or self._sample_at(start_s) < self._sample_at(self._time_s):
@@ -163,7 +168,8 @@ class World:
             raise ValueError("a capture is still open: let it finish, or cancel it")
         every = self.truth_every if self.record_truth else None
         first = self._sample_at(start_s)
-        capture = Capture(self.settings, first, rate_hz, samples, scaling, out, every)
+        key = None if at_board else self._next_key()
+        capture = Capture(self.settings, first, rate_hz, samples, scaling, out, every, key)
         self._catch_up()
         self._capture = capture
         return capture
@@ -171,6 +177,7 @@ class World:
     def truth(self) -> Truth:
         """The constants as they are now. Only tests and ideal calibrations may look."""
         settings, optics, now = self.settings, self._model.optics, self._now()
+        noise_m_per_rthz = total_noise_m_per_rthz(settings)
         return Truth(
             time_s=self._time_s,
             f0_hz=settings.f0_hz,
@@ -181,9 +188,11 @@ class World:
             wavelength_nm=settings.wavelength_nm,
             zero_nm=now.zero_nm,
             delay_us=settings.delay_us,
-            noise_m_per_rthz=settings.noise_m_per_rthz / self.light if self.light else math.inf,
+            force_lag_us=settings.force_lag_us,
+            noise_m_per_rthz=noise_m_per_rthz / self.light if self.light else math.inf,
             mode2_hz=settings.mode2_ratio * settings.f0_hz,
             mode2_weight=settings.mode2_weight,
+            mode2_response=self._model.mode2_response,
             clock_ratio=1 + 1e-6 * settings.clock_mismatch_ppm,
             i0_v=settings.i_offset_v,
             q0_v=settings.q_offset_v,
@@ -194,11 +203,15 @@ class World:
             deflection_nm_per_v2=self._model.deflection_per_v2 * settings.sigma0_nm,
             lever_v_per_drive_v=self._model.lever_v_per_count
             * settings.converters.output_raw_per_v,
+            lever_offset_v=self._model.lever_offset_v,
         )
 
     def close(self) -> None:
         """Let go of any capture and of the callbacks, which may hold large records."""
         self._capture = self.on_trigger = self.on_capture = None
+
+    def _next_key(self) -> int:
+        return int(self._keys.integers(2**32))
 
     def _now(self) -> Conditions:
         return conditions(self._around, self._time_s)
@@ -281,15 +294,13 @@ class World:
 
     def _jump(self, samples: int) -> None:
         now, trace = self._now(), self._trace
-        for x, v, ratio in (
-            ("x_next", "v_next", 1.0),
-            ("x2_next", "v2_next", self.settings.mode2_ratio),
-        ):
-            step = ratio * samples * self._model.step
+        x, v = trace["x_next"], trace["v_next"]
+        modes = (1.0, 1.0), (self.settings.mode2_ratio, self._model.mode2_visibility)
+        for mode, (ratio, rms) in enumerate(modes):
+            step, variance = ratio * samples * self._model.step, rms**2 * now.relative_temperature
             normals = self._rng.standard_normal(), self._rng.standard_normal()
-            trace[x], trace[v] = jump(
-                (trace[x], trace[v]), step, ratio * now.Q, now.relative_temperature, normals
-            )
+            x[mode], v[mode] = jump((x[mode], v[mode]), step, ratio * now.Q, variance, normals)
+        skip_disturbances(self.settings, trace, samples, self._rng)
         trace["block_start"] += samples
         self._next_sample += samples
         self._changed = True
@@ -300,6 +311,10 @@ class World:
             time.sleep(ahead_s)
         elif ahead_s < -_PACE_SLACK_S:
             self.paced = True
+
+
+def _rng(seed: int, *stream: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))
 
 
 def _require(what: str, value: float, low: float, high: float) -> None:

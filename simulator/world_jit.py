@@ -8,14 +8,15 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from firmware.jit import kernel as kernel
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def part(function: _Function) -> _Function:
-    """Compile `function` for kernels only; leaving out its Python wrapper shortens the build."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    """Compile `function` for kernels only. It may not allocate.
+
+    Leaving out its Python wrapper shortens the build, and counting no references speeds the loop.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return numba.njit(error_model="numpy", **options)(function)
 
 
@@ -23,7 +24,7 @@ def part(function: _Function) -> _Function:
 def fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, in one instruction where the processor has it. Any of them may be a pair.
 
-    A pair (x and v, or I and Q) shares a register, which halves the work of the closed loop.
+    A pair (the two modes, or I and Q) shares a register, which halves the work of the closed loop.
     Fast-math would fuse too, but might choose differently in the emulator's and the HDL's kernels,
     whose records must be identical.
     """

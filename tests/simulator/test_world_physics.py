@@ -230,7 +230,7 @@ def test_light_scales_the_ellipse_about_its_centre_and_clips_the_converters():
 
 
 def test_the_rough_rig_drifts_enough_in_a_run_to_matter():
-    world = biased_world(**ROUGH)
+    world = biased_world(**ROUGH | {"zero_walk_pm_per_rts": 0, "flicker_pm_per_rthz": 0})
     start = world.truth()
     world.advance(25 * 60)
     end = world.truth()
