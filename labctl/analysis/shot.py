@@ -1,6 +1,6 @@
 """The figures of one shot: success, work, heat and kinetic energy of each operation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,6 +67,9 @@ class ShotAnalyser:
         grid_s = layout.times_s(calibration)
         _check_covers(grid_s, protocol, layout.step_s)
         self._step = calibration.omega0 * layout.step_s
+        lag_s = 1e-6 * calibration.force_lag_us
+        self._as_felt = Sampler(grid_s, grid_s - lag_s) if lag_s else None
+        self._mode2_response = calibration.mode2_response if mode_filter else 0.0
 
         path = self._path = control_path(protocol, grid_s)
         moves = np.flatnonzero((np.diff(path.x0) != 0) | (np.diff(path.x1) != 0))
@@ -107,6 +110,7 @@ class ShotAnalyser:
     def analyse(self, signals: Signals, drift: Drift) -> tuple[ShotFigures, Trajectory]:
         """Lengths arrive in the calibration's sigma0 and leave in that of the shot's own time."""
         scale = self.calibration.sigma0_nm / drift.sigma0_nm
+        signals = self._of_first_mode(signals)
         x, v = self._filters.apply(signals.x)
         excess = self._filters.excess_variance(drift.Q)
         kinetic = (v * v - excess) * (scale**2 / 2)
@@ -137,6 +141,17 @@ class ShotAnalyser:
             excess_variance=excess * scale**2,
             surviving_points=int(np.searchsorted(self.t_s, failed_s)),
         )
+
+    def _of_first_mode(self, signals: Signals) -> Signals:
+        """The drive when the lever feels it, and x without the second mode's response to it.
+
+        No filter could take that out, because it has the frequencies of the drive.
+        """
+        if signals.drive is None:
+            return signals
+        drive = self._as_felt(signals.drive) if self._as_felt else signals.drive
+        x = signals.x - self._mode2_response * drive if self._mode2_response else signals.x
+        return replace(signals, x=x, drive=drive)
 
     def _first_law(
         self, x: Floats, v: Floats, drive: Floats | None

@@ -144,7 +144,7 @@ class DriftTracker:
         taper = window(size, step_s, round(_TAPER * per_period))
         time_s += taper.duration_s / 2
         now = self.predict(time_s)
-        lever = Lever(calibration.f0_hz, now.Q, gain=1.0)
+        lever = _lever(calibration, now.Q)
         force_density = lever.force_density(now.sigma0_nm / calibration.sigma0_nm)
 
         rest, mean_drive = rest_position(x, drive, taper, lever)
@@ -190,6 +190,15 @@ class DriftTracker:
             mode2 = Mode2(calibration.mode2_hz, lever.f0_hz / lever.Q, variance)
             apparent = apparent + mode2.density(frequency_hz) * kept
         return force_density * kept + apparent * np.abs(lever.stiffness(frequency_hz)) ** 2
+
+
+def _lever(calibration: Calibration, Q: float) -> Lever:
+    """For x and a drive that are both in sigma0. Gas damps both modes at the same rate."""
+    second = None
+    if calibration.mode2_hz and calibration.mode2_response:
+        ratio = calibration.mode2_hz / calibration.f0_hz
+        second = Lever(calibration.mode2_hz, ratio * Q, calibration.mode2_response)
+    return Lever(calibration.f0_hz, Q, 1.0, 1e-6 * calibration.force_lag_us, second)
 
 
 def _power_balance(

@@ -11,7 +11,7 @@ from firmware.program import Level
 from labctl.analysis.filters import design_filters
 from labctl.calibration.driven import Excitation, survey
 from labctl.calibration.probe import LEAD_IN_S, Probe
-from labctl.calibration.scan import Scan, scan_resonance
+from labctl.calibration.scan import SIGNIFICANT, Scan, scan_resonance
 from labctl.calibration.sweep import sweep_by_hand, sweep_source
 from labctl.calibration.timing import ClockFit, DelayFit, delay_pattern, fit_delay
 from labctl.errors import RunError, translated_errors
@@ -32,8 +32,6 @@ CHECK_TOLERANCE = 0.05
 
 _LEAST_SETTLING_S = 0.3
 _GAIN_S, _CLOCK_S, _DELAY_S = 0.5, 0.75, 0.4
-_SIGNIFICANT = 4.0
-_SKEW_WARNING_S = 0.5e-6
 
 OnStep = Callable[[str, float], object]
 
@@ -151,20 +149,18 @@ def _assemble(
     config, lever, thermal = probe.rig.config, scan.lever, scan.thermal
     sigma0_nm = scan.sigma0_nm
     zero_rad, zero_error_rad = scan.zero_at(probe.rig.clock.now())
-    f0_error, q_error, _, skew_error_s = np.sqrt(np.diag(scan.covariance)).tolist()
+    f0_error, q_error, _, skew_error_s, *second_error = np.sqrt(np.diag(scan.covariance)).tolist()
 
     def relative_error(gain_power: int, sigma0_power: int) -> float:
         """Of gain^a sigma0^b, where sigma0^2 goes as force density × f0 × Q."""
         half = sigma0_power / 2
         slopes = np.array([half / lever.f0_hz, half / lever.Q, gain_power / lever.gain, 0])
-        return math.sqrt(slopes @ scan.covariance @ slopes + (half * thermal.force_error) ** 2)
+        return math.sqrt(
+            slopes @ scan.covariance[:4, :4] @ slopes + (half * thermal.force_error) ** 2
+        )
 
     assert probe.ellipse is not None
     noise = 1e-9 * math.sqrt(scan.detection_density)
-    # An offset that is not there must not be put in by the noise of measuring it.
-    offset_nm = (
-        delay.offset_nm if abs(delay.offset_nm) > _SIGNIFICANT * delay.offset_error_nm else 0
-    )
     mode2 = thermal.mode2
     return Calibration(
         created=datetime.now(UTC),
@@ -181,6 +177,7 @@ def _assemble(
         noise_m_per_rthz=noise,
         x1_per_volt=lever.gain / sigma0_nm,
         delay_us=1e6 * max(delay.delay_s + lever.skew_s, 0.0),
+        force_lag_us=1e6 * _if_seen(lever.skew_s, skew_error_s),
         # A ramp is played as a staircase, which lags its edges by half a step.
         output_lag_us=1e6 * (clock.edge_lag_s + 0.5 / probe.board_hz + lever.skew_s),
         clock_mismatch_ppm=clock.mismatch_ppm,
@@ -190,7 +187,8 @@ def _assemble(
             if mode2
             else 0.0
         ),
-        threshold_offset_rad=offset_nm / probe.nm_per_rad,
+        mode2_response=lever.second.gain if lever.second else 0.0,
+        threshold_offset_rad=_if_seen(delay.offset_nm, delay.offset_error_nm) / probe.nm_per_rad,
         errors={
             "f0_hz": f0_error,
             "Q": q_error,
@@ -199,12 +197,18 @@ def _assemble(
             "zero_rad": zero_error_rad,
             "noise_m_per_rthz": noise * thermal.noise_error / 2,
             "delay_us": 1e6 * math.hypot(delay.error_s, skew_error_s),
+            "force_lag_us": 1e6 * skew_error_s,
             "output_lag_us": 1e6 * math.hypot(clock.edge_lag_error_s, skew_error_s),
             "clock_mismatch_ppm": clock.mismatch_error_ppm,
             "threshold_offset_rad": delay.offset_error_nm / probe.nm_per_rad,
+            **({"mode2_response": second_error[0]} if lever.second else {}),
             **ellipse_errors,
         },
     )
+
+
+def _if_seen(value: float, error: float) -> float:
+    return value if abs(value) > SIGNIFICANT * error else 0.0
 
 
 def _check_well(
@@ -235,6 +239,7 @@ def _check_well(
         taper = window(x_nm.size, record.step_s, x_nm.size // 10)
         scan.zero.add(record, x_nm, drive, taper, scan.lever)
         filters = design_filters(calibration, record.step_s, record.samples_per_step, True)
+        x_nm -= (scan.lever.steady_gain - scan.lever.gain) * drive
         x = x_nm[round(settling_s / record.step_s) :] / calibration.sigma0_nm
         x = np.convolve(x, filters.position_taps, mode="valid")
         counts += np.histogram(x, counts.size, (well.EDGES[0], well.EDGES[-1]))[0]
@@ -256,12 +261,6 @@ def _warnings(calibration: Calibration, lever: Lever, check: well.Well) -> list[
     warnings = []
     if lever.gain < 0:
         warnings.append("Positive drive moves the lever towards −x. labctl allows for that.")
-    if abs(lever.skew_s) > _SKEW_WARNING_S + 5e-6 * calibration.errors["output_lag_us"]:
-        warnings.append(
-            f"The force comes {1e6 * lever.skew_s:.2f} µs after the monitor shows it. The delay "
-            "includes that, but the heat and the feedback's energy will be biased: take the "
-            "monitor closer to the lever."
-        )
     if check.expected_kT < 0.99 * CHECK_BARRIER_KT:
         warnings.append(
             f"The rig's limits allow a barrier of only {check.expected_kT:.2g} kT. Raise "

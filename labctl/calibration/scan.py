@@ -6,7 +6,7 @@ every other frequency it gives the thermal force, and with Q that is sigma0. Its
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,8 @@ SPAN = 1.0
 MAX_RESPONSE_MISFIT = 0.1
 MAX_SPECTRUM_MISFIT = 0.15
 LINES_WARNING = 0.01
+SIGNIFICANT = 4.0
+"""Standard errors. What is not there must not be put in by the noise of measuring it."""
 
 _MOST_STEPS = 2**17
 _TUNING_S, _TUNING_SHARE = 0.25, 0.3
@@ -34,7 +36,7 @@ _TUNING_S, _TUNING_SHARE = 0.25, 0.3
 class Scan:
     lever: Lever
     covariance: Floats
-    """Of the lever's four values."""
+    """As in `ResponseFit`."""
     thermal: ThermalFit
     detection_density: float
     sigma0_nm: float
@@ -76,14 +78,23 @@ def scan_resonance(
 
     readings = _undisturbed(readings, excitation.lever, taper)
     tones = [reading.tone for reading in readings]
-    response = fit_response([*off_resonance, *tones], excitation.lever)
-    lever = excitation.lever = response.lever
 
-    frequency_hz = readings[0].motion.frequency_hz
-    force = sum(np.abs(reading.motion.residual(lever)) ** 2 for reading in readings) / len(readings)
-    density = force / np.abs(lever.stiffness(frequency_hz)) ** 2
-    spectrum = Spectrum(frequency_hz, density, len(readings), taper, per_step)
-    thermal = fit_thermal(spectrum, lever)
+    def fitted(start: Lever) -> tuple[ResponseFit, Spectrum, ThermalFit]:
+        response = fit_response([*off_resonance, *tones], start)
+        lever, frequency_hz = response.lever, readings[0].motion.frequency_hz
+        force = sum(np.abs(each.motion.residual(lever)) ** 2 for each in readings) / len(readings)
+        density = force / np.abs(lever.stiffness(frequency_hz)) ** 2
+        spectrum = Spectrum(frequency_hz, density, len(readings), taper, per_step)
+        return response, spectrum, fit_thermal(spectrum, lever)
+
+    response, spectrum, thermal = fitted(excitation.lever)
+    if mode2 := thermal.mode2:
+        second = Lever(mode2.frequency_hz, mode2.frequency_hz / mode2.width_hz)
+        driven_too = fit_response([*off_resonance, *tones], replace(response.lever, second=second))
+        error = math.sqrt(driven_too.covariance[4, 4] * thermal.force_density)
+        if driven_too.lever.second and abs(driven_too.lever.second.gain) > SIGNIFICANT * error:
+            response, spectrum, thermal = fitted(driven_too.lever)
+    lever = excitation.lever = response.lever
     sigma0_nm = math.sqrt(thermal.force_density / lever.force_density(1.0))
     warnings = _judge(response, thermal, sigma0_nm)
 

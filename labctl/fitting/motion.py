@@ -21,16 +21,25 @@ Complexes = NDArray[np.complex128]
 
 @dataclass(frozen=True)
 class Lever:
-    """`skew_s` is how long after the monitor shows a drive the interferometer shows its force."""
+    """`skew_s` is how long after the monitor shows a drive the interferometer shows its force.
+
+    `second` is a second bending mode that the drive moves too, with its gain relative to this one.
+    """
 
     f0_hz: float
     Q: float
     gain: float = 0.0
     skew_s: float = 0.0
+    second: "Lever | None" = None
 
     @property
     def omega0(self) -> float:
         return 2 * math.pi * self.f0_hz
+
+    @property
+    def steady_gain(self) -> float:
+        """How far a steady drive moves x, through both modes."""
+        return self.gain * (1 + self.second.gain) if self.second else self.gain
 
     def stiffness(self, frequency_hz: Floats | float) -> Complexes:
         """Force over x at a frequency, in units of the static stiffness."""
@@ -96,9 +105,13 @@ class Motion:
         return self.acceleration / omega0**2 + self.velocity / (lever.Q * omega0) + self.x
 
     def driving_force(self, lever: Lever) -> Complexes:
-        if not lever.skew_s:
-            return lever.gain * self.drive
-        return lever.gain * self.drive * np.exp(-2j * np.pi * self.frequency_hz * lever.skew_s)
+        """The right side, with the force that the second mode's response passes for."""
+        force, f = lever.gain * self.drive, self.frequency_hz
+        if lever.skew_s:
+            force = force * np.exp(-2j * np.pi * f * lever.skew_s)
+        if lever.second:
+            force = force * (1 + lever.second.gain * lever.stiffness(f) / lever.second.stiffness(f))
+        return force
 
     def residual(self, lever: Lever) -> Complexes:
         return self.own_force(lever) - self.driving_force(lever)
@@ -126,7 +139,7 @@ def rest_position(x: Floats, drive: Floats, taper: Taper, lever: Lever) -> tuple
     weights = w - slope / (lever.Q * lever.omega0) + curvature / lever.omega0**2
     centre, mean_drive = float(x.mean()), float(np.sum(w * drive) / w.sum())
     rest = centre + float(np.sum(weights * (x - centre)) / w.sum())
-    return rest - lever.gain * mean_drive, mean_drive
+    return rest - lever.steady_gain * mean_drive, mean_drive
 
 
 def averaging_gain(frequency_hz: Floats, step_s: float, samples_per_step: int) -> Floats:

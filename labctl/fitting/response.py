@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,14 +17,16 @@ class Tone:
 
     motion: Motion
     phase_only: bool = False
-    """Far above f0 the higher modes of a real lever change the size, but not the phase."""
+    """Far above f0 the higher modes of a real lever change the size, but not the phase.
+    The size is used only to find the second mode's gain."""
 
 
 @dataclass(frozen=True)
 class ResponseFit:
     lever: Lever
     covariance: Floats
-    """Of f0_hz, Q, gain and skew_s, if the thermal force's density were 1 nm^2/Hz."""
+    """Of f0_hz, Q, gain, skew_s and any second mode's gain, if the thermal force's density were
+    1 nm^2/Hz."""
     misfit: float
     """The mean square of the residuals, as the force density that would explain it."""
     freedom: int
@@ -35,7 +37,8 @@ class ResponseFit:
 def fit_response(tones: Sequence[Tone], start: Lever) -> ResponseFit:
     """Least squares on the equation of motion, which is the likelihood for a white force."""
     motion = _stacked(tones)
-    used = np.concatenate([[not tone.phase_only for tone in tones], np.ones(len(tones), bool)])
+    sized = [bool(start.second) or not tone.phase_only for tone in tones]
+    used = np.concatenate([sized, np.ones(len(tones), bool)])
     along_drive = np.abs(motion.drive) / motion.drive
 
     def rows(values: np.ndarray) -> Floats:
@@ -53,6 +56,9 @@ def fit_response(tones: Sequence[Tone], start: Lever) -> ResponseFit:
             -force,
             1j * force * motion.frequency_hz / lever.f0_hz,
         ]
+        if second := lever.second:
+            with_more = replace(lever, second=replace(second, gain=second.gain + 1))
+            terms.append(force - motion.driving_force(with_more))
         slopes = rows(np.array(terms)).T
         inverse = np.linalg.pinv(slopes.T @ slopes)
         change = -inverse @ (slopes.T @ rows(motion.residual(lever)))
@@ -63,12 +69,14 @@ def fit_response(tones: Sequence[Tone], start: Lever) -> ResponseFit:
             Q=math.sqrt(inertia) / friction,
             gain=lever.gain * float(1 + change[2]),
             skew_s=lever.skew_s + float(np.clip(change[3], -0.2, 0.2)) / omega0,
+            second=second and replace(second, gain=second.gain + float(change[4])),
         )
-    derivatives = np.diag([-lever.f0_hz / 2, -lever.Q, lever.gain, 1 / lever.omega0])
+    per_change = [-lever.f0_hz / 2, -lever.Q, lever.gain, 1 / lever.omega0, 1.0]
+    derivatives = np.diag(per_change[: change.size])
     derivatives[1, 0] = lever.Q / 2
     residuals = rows(motion.residual(lever))
     forces = np.tile(np.abs(motion.driving_force(lever)), 2)[used]
-    freedom = residuals.size - len(astuple(lever))
+    freedom = residuals.size - change.size
     return ResponseFit(
         lever,
         derivatives @ inverse @ derivatives.T / 2,

@@ -26,6 +26,7 @@ _MODE2_FROM = 1.8
 _MEDIAN_BINS = 25
 _LINE_CHANCE_SIGMAS = 5.0
 _SUB_BANDS = 8
+_FLICKER_SIGMAS = 4.0
 _PLOTTED = 900
 
 Mask = NDArray[np.bool_]
@@ -118,7 +119,7 @@ def find_resonance(spectrum: Spectrum) -> tuple[Lever, float, tuple[SpectralLine
 
 
 def fit_thermal(spectrum: Spectrum, lever: Lever) -> ThermalFit:
-    """With f0 and Q known: the thermal force, the noise floor, the second mode and any lines."""
+    """With f0 and Q known: the thermal force, the noise, the second mode and any lines."""
     f, density = spectrum.frequency_hz, spectrum.density
     step_s = spectrum.taper.step_s
     kept = averaging_gain(f, step_s, spectrum.samples_per_step)
@@ -137,41 +138,62 @@ def fit_thermal(spectrum: Spectrum, lever: Lever) -> ThermalFit:
     mode2 = _guess_mode2(spectrum, force_density * shape + noise, above, lever)
 
     def background(logs: Floats) -> Floats:
-        noise, *second = np.exp(logs)
-        return noise + (Mode2(*second).density(f) * kept if second else 0 * f)
+        """White noise, then any second mode's three values, then any 1/f noise at 1 Hz."""
+        noise, *others = np.exp(logs)
+        density = noise + (Mode2(*others[:3]).density(f) * kept if mode2 else 0 * f)
+        return density + others[-1] / f * kept if len(others) % 3 else density
+
+    everywhere = np.ones(f.size, bool)
+    records = spectrum.count * spectrum.taper.independence
+
+    def fitted(logs: Floats, force_density: float) -> tuple[Floats, Floats, float, float]:
+        """The background's values and the thermal force, each with its variance."""
+        for _ in range(3):
+            first = force_density * shape
+            clean, _ = _find_lines(spectrum, everywhere, first + background(logs))
+            logs, variances = _maximise(
+                lambda trial, first=first: first + background(trial),  # type: ignore[misc]
+                logs,
+                density,
+                clean & above,
+            )
+            rest = background(logs)
+            level, level_variance = _maximise(
+                lambda trial, rest=rest: np.exp(trial[0]) * shape + rest,  # type: ignore[misc]
+                np.log([force_density]),
+                density,
+                clean & band,
+            )
+            force_density = math.exp(level[0])
+        return logs, variances, force_density, level_variance[0]
 
     logs = np.log([noise, *(vars(mode2).values() if mode2 else ())])
-    everywhere = np.ones(f.size, bool)
-    for _ in range(3):
-        first = force_density * shape
-        clean, _ = _find_lines(spectrum, everywhere, first + background(logs))
-        logs, variances = _maximise(
-            lambda trial, first=first: first + background(trial),  # type: ignore[misc]
-            logs,
-            density,
-            clean & above,
-        )
-        rest = background(logs)
-        level, level_variance = _maximise(
-            lambda trial, rest=rest: np.exp(trial[0]) * shape + rest,  # type: ignore[misc]
-            np.log([force_density]),
-            density,
-            clean & band,
-        )
-        force_density = math.exp(level[0])
+    logs, variances, force_density, force_variance = fitted(logs, force_density)
+    first = force_density * shape
+    used = _find_lines(spectrum, everywhere, first + background(logs))[0] & above
+    with_flicker, _ = _maximise(
+        lambda trial: first + background(trial),
+        np.append(logs, logs[0] + math.log(lever.f0_hz)),
+        density,
+        used,
+    )
+    costs = [
+        _cost(density[used], (first + background(trial))[used]) for trial in (logs, with_flicker)
+    ]
+    if 2 * records * (costs[0] - costs[1]) > _FLICKER_SIGMAS**2:
+        logs, variances, force_density, force_variance = fitted(with_flicker, force_density)
 
-    model = force_density * shape + rest
+    model = force_density * shape + background(logs)
     clean, lines = _find_lines(spectrum, everywhere, model)
-    records = spectrum.count * spectrum.taper.independence
     parts = np.array_split((density / model)[clean & band], _SUB_BANDS)
     misfits = [abs(part.mean() - 1) - 4 / math.sqrt(records * part.size) for part in parts]
-    noise, *second = np.exp(logs).tolist()
+    noise, *others = np.exp(logs).tolist()
     return ThermalFit(
         force_density=force_density,
-        force_error=math.sqrt(level_variance[0] / records),
+        force_error=math.sqrt(force_variance / records),
         noise_error=math.sqrt(variances[0] / records),
         noise_density=noise,
-        mode2=Mode2(*second) if second else None,
+        mode2=Mode2(*others[:3]) if mode2 else None,
         lines=lines,
         worst_misfit=max(0.0, *misfits),
         model=model,
@@ -253,15 +275,16 @@ def _find_lines(
     return ~spoiled, tuple(lines)
 
 
+def _cost(density: Floats, expected: Floats) -> float:
+    """Minus the logarithm of the likelihood of one periodogram."""
+    return float(np.sum(density / expected + np.log(expected)))
+
+
 def _maximise(
     model: Callable[[Floats], Floats], logs: Floats, density: Floats, used: Mask
 ) -> tuple[Floats, Floats]:
     """Fisher scoring. Returns the parameters, and their variances for a single periodogram."""
     density = density[used]
-
-    def cost(expected: Floats) -> float:
-        return float(np.sum(density / expected + np.log(expected)))
-
     expected = model(logs)[used]
     for _ in range(30):
         nudged = (model(logs + nudge)[used] for nudge in 1e-7 * np.eye(logs.size))
@@ -269,13 +292,13 @@ def _maximise(
         inverse = np.linalg.pinv(np.einsum("ik,jk->ij", slopes, slopes), rcond=1e-12)
         change = inverse @ np.einsum("ik,k->i", slopes, density / expected - 1)
         change /= max(1.0, float(np.abs(change).max()))
-        before = cost(expected)
+        before = _cost(density, expected)
         for _ in range(12):
             trial = model(logs + change)[used]
-            if cost(trial) <= before:
+            if _cost(density, trial) <= before:
                 logs, expected = logs + change, trial
                 break
             change /= 2
-        if before - cost(expected) < 1e-3:
+        if before - _cost(density, expected) < 1e-3:
             break
     return logs, np.diag(inverse)

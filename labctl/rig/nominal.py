@@ -49,8 +49,10 @@ def true_calibration(truth: Truth, bias_v: float) -> Calibration:
         noise_m_per_rthz=truth.noise_m_per_rthz,
         x1_per_volt=truth.x1_per_volt(bias_v),
         delay_us=truth.delay_us,
+        force_lag_us=truth.force_lag_us,
         output_lag_us=truth.delay_us,
         clock_mismatch_ppm=(truth.clock_ratio - 1) * 1e6,
         mode2_hz=truth.mode2_hz if truth.mode2_weight else None,
         mode2_weight=truth.mode2_weight,
+        mode2_response=truth.mode2_response,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFloat
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -77,6 +77,9 @@ class Calibration(BaseModel):
     noise_m_per_rthz: NonNegativeFloat = Field(description="One-sided white detection noise")
     x1_per_volt: float = Field(description="Shift of the well, in sigma0, per volt of the DAC")
     delay_us: NonNegativeFloat = Field(description="Mean delay from a crossing to the force")
+    force_lag_us: float = Field(
+        0.0, description="The part of that delay that comes after the drive is recorded"
+    )
     output_lag_us: float = Field(
         description="Mean lag of a played ramp behind its table, counted from the DAQ's trigger"
     )
@@ -84,6 +87,9 @@ class Calibration(BaseModel):
     mode2_hz: PositiveFloat | None = Field(None, description="Second bending mode, if it shows")
     mode2_weight: NonNegativeFloat = Field(
         0.0, description="Its apparent rms velocity over the first mode's: 0 at its node"
+    )
+    mode2_response: float = Field(
+        0.0, description="How far a steady drive moves x through that mode, over the first mode"
     )
     threshold_offset_rad: float = Field(
         0.0, description="How far above the phase it is given the board switches"

@@ -15,13 +15,16 @@ _ROWS = {
     "zero_rad": ("Phase at x = 0", "rad", 1.0),
     "noise_m_per_rthz": ("Noise floor", "fm/√Hz", 1e-15),
     "delay_us": ("Loop delay", "µs", 1.0),
+    "force_lag_us": ("Of that, after the monitor", "µs", 1.0),
     "output_lag_us": ("Lag of the table", "µs", 1.0),
     "clock_mismatch_ppm": ("Clock mismatch", "ppm", 1.0),
     "threshold_offset_rad": ("Offset of the threshold", "mrad", 1e-3),
     "mode2_hz": ("Second mode", "Hz", 1.0),
+    "mode2_response": ("Its response to the drive", "%", 0.01),
     "bias_v": ("Bias", "V", 1.0),
     "pressure_mbar": ("Pressure", "mbar", 1.0),
 }
+_ZERO_IF_UNSEEN = ("force_lag_us", "threshold_offset_rad", "mode2_response")
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ def figures(calibration: Calibration) -> list[Constant]:
     rows = []
     for key, (label, unit, size) in _ROWS.items():
         value, error = getattr(calibration, key), calibration.errors.get(key)
-        if value is not None and (value or key != "threshold_offset_rad"):
+        if value is not None and (value or key not in _ZERO_IF_UNSEEN):
             rows.append(Constant(key, label, value / size, error and error / size, unit))
     return rows
 
