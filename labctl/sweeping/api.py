@@ -22,7 +22,7 @@ from labctl.sweeping.engines import (
 from labctl.sweeping.executors import Map, open_executor, worker_count
 from labctl.sweeping.grid import Grid, checked_shots, describe_values, make_grid
 from labctl.sweeping.results import SweepResults
-from labctl.sweeping.store import RESULTS_CSV, RESULTS_JSON, Store, open_store
+from labctl.sweeping.store import RESULTS_CSV, RESULTS_JSON, SWEEP, Store, open_store
 from labctl.terminal import ProgressBar
 from simulator.ensemble import EnsembleResult
 
@@ -88,7 +88,7 @@ def sweep(
     directory = user_path(folder, "the folder").absolute()
     with (
         open_executor(cores, scheduler) as each,
-        open_store(directory, grid.definition(), seed) as store,
+        open_store(SWEEP, directory, grid.definition(), seed) as store,
         ProgressBar(progress) as bar,
     ):
         return _run(grid, store, each, cores if scheduler is None else 1, bar)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from labctl.reporting.tables import HEADLINES, Table
 from labctl.sweeping.grid import describe_value
-from labctl.sweeping.store import FORMAT, FORMAT_VERSION
+from labctl.sweeping.store import SWEEP
 from protocols import suggest
 from protocols.quantities import unit_of
 
@@ -58,8 +58,7 @@ class SweepResults:
     def summary(self) -> dict[str, Any]:
         """The object that `--json` prints and results.json holds."""
         return {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
+            **SWEEP.head,
             **self.definition,
             "seed": self.seed,
             "simulated": True,
