@@ -1,6 +1,5 @@
 """Lint the Verilog, synthesise it for a Xilinx 7-series part, and print what it takes."""
 
-from firmware.registers import LATENCY_CLOCKS
 from firmware.synthesis import synthesise
 from firmware.toolchain import verilate
 
@@ -20,7 +19,6 @@ def main() -> None:
     cells = synthesise()
     for kind, prefixes in KINDS.items():
         print(f"{kind:13}{sum(n for cell, n in cells.items() if cell.startswith(prefixes)):6}")
-    print(f"latency: {LATENCY_CLOCKS} clocks, {LATENCY_CLOCKS * 25} ns at 40 MHz")
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from firmware.registers import (
     FULL_SCALE,
     GAIN_FRACTION,
     INDICATORS,
+    LATENCY_CLOCKS,
     LEAD_FRACTION,
     LOWPASS_FRACTION,
     PHASE_FRACTION,
@@ -35,14 +36,23 @@ State = Any
 
 _SCALARS = (
     *REGISTERS,
-    *("trigger", "done", "pause_left", "fire_seen", "heartbeat_seen", "clear_seen", "age"),
-    *("from_i_2", "from_q_2", "projected_3", "remainder", "x_5", "x_6", "trailing_x"),
-    *("velocity_5", "ahead_6", "product_6", "drag_7", "above", "holdoff_left"),
-    *("segment", "passes", "elapsed", "phase", "first_sample_2", "restart_3"),
-    *("in_table", "in_table_3", "in_table_4", "busy_3", "busy_4", "busy_5", "busy_6", "busy_7"),
-    *("x0_5", "x0_6", "x1_5", "x1_6", "x1_7", "damping_5"),
+    *("trigger", "pause_left", "age", "from_i_2", "from_q_2", "projected_3"),
+    *("new_weight", "old_weight_4", "new_share_4", "remainder", "x_6", "x_7", "x_8"),
+    *("trailing_x", "velocity_6", "travel_7", "ahead_8", "x0_8", "hysteresis_8"),
+    *("above", "holdoff_left", "product_7", "shift_7", "drag_8", "drag_9"),
+    *("stale", "unfilled", "index", "repeats_left", "went_back", "read_ended", "ended"),
+    *("fault_stands", "samples_left", "fraction_left", "phase_2"),
+    *("x0_6", "x0_7", "x1_6", "x1_7", "x1_8", "x1_9", "damping_6", "word_1", "word_2"),
+    # Bit n of these belongs to stage n. `done` says that it took a sample at the last edge.
+    *("done", "was_busy", "in_table", "first_sample"),
 )
-_ARRAYS = (("words_2", WORDS_PER_SEGMENT), ("operand_3", 3), ("total_4", 3))
+_ARRAYS = {
+    **dict.fromkeys(("fire_command", "heartbeat_command", "clear_command"), 2),
+    **dict.fromkeys(("words_read", "upcoming", "words_2"), WORDS_PER_SEGMENT),
+    **dict.fromkeys(("first_3", "slope_3", "operand_4", "total_5"), 3),
+    "kept": 4,
+}.items()
+_LATEST, _OBEYED = 0, 1
 _STATE = np.dtype(
     [(name, np.int64) for name in _SCALARS] + [(name, np.int64, size) for name, size in _ARRAYS]
 )
@@ -83,19 +93,20 @@ def _clock(states: Any, flat: Any, table: Any, ratio: int, stimulus: Any, output
         _sampler(now, new, adc_valid & 1, _signed(adc_i, 16), _signed(adc_q, 16), ratio)
         _position(now, new)
         _guards(now, new)
-        _player(now, new, table)
+        _fetcher(now, new, table, _player(now, new))
         _ramps(now, new)
         _setpoints(now, new)
         _comparator(now, new)
         _output(now, new)
-        new.table_readback = table[now.table_address]
+        new.word_1, new.word_2 = table[now.table_address], now.word_1
+        new.table_readback = now.word_2
         if reset & 1:
             _reset(now, new)
         elif now.table_write and not now.busy:
             table[now.table_address] = now.table_data
 
         row = outputs[clock]
-        row[0], row[1], row[2] = _done(new, 8), new.live_drive, new.trigger
+        row[0], row[1], row[2] = _at(new.done, LATENCY_CLOCKS), new.live_drive, new.trigger
         for indicator in range(_INDICATORS):
             row[3 + indicator] = flat[1, indicator]
 
@@ -103,16 +114,19 @@ def _clock(states: Any, flat: Any, table: Any, ratio: int, stimulus: Any, output
 @inlined
 def _reset(now: State, new: State) -> None:
     new.done = new.pause_left = new.live_i = new.live_q = 0
-    new.live_x = new.remainder = new.trailing_x = new.velocity_5 = 0
+    new.live_x = new.remainder = new.trailing_x = new.velocity_6 = 0
     new.above = new.holdoff_left = new.live_drive = new.trigger = 0
     new.faults = new.age = new.busy = new.trigger_count = new.shot_count = 0
-    new.fire_seen, new.heartbeat_seen, new.clear_seen = now.fire, now.heartbeat, now.clear
+    new.stale = 1
+    new.fire_command[_OBEYED] = now.fire
+    new.heartbeat_command[_OBEYED] = now.heartbeat
+    new.clear_command[_OBEYED] = now.clear
 
 
 @inlined
 def _sampler(now: State, new: State, valid: int, adc_i: int, adc_q: int, ratio: int) -> None:
     take = valid != 0 and now.pause_left == 0
-    new.done = _unsigned(now.done << 1 | take, 8)
+    new.done = _shifted(now.done) | take << 1
     new.pause_left = ratio - 1 if take else max(now.pause_left - 1, 0)
     if take:
         new.live_i, new.live_q = adc_i, adc_q
@@ -120,131 +134,158 @@ def _sampler(now: State, new: State, valid: int, adc_i: int, adc_q: int, ratio: 
 
 @inlined
 def _position(now: State, new: State) -> None:
-    """Projection, low-pass and velocity: stages 2 to 5."""
+    """Projection, low-pass and velocity: stages 2 to 6."""
     new.from_i_2 = now.gain_i * now.live_i
     new.from_q_2 = now.gain_q * now.live_q
     projected = ((now.from_i_2 + now.from_q_2) >> GAIN_FRACTION) + now.offset
-    if _done(now, 2):
-        new.projected_3 = _saturate(projected, FULL_SCALE)
+    new.projected_3 = _saturate(projected, FULL_SCALE)
 
-    if _done(now, 3):
-        if now.lowpass_alpha >> LOWPASS_FRACTION:
-            new.live_x = now.projected_3
-        else:
-            change = now.remainder + now.lowpass_alpha * (now.projected_3 - now.live_x)
-            new.live_x = now.live_x + (change >> LOWPASS_FRACTION)
-            new.remainder = _unsigned(change, LOWPASS_FRACTION)
+    new.new_weight = min(now.lowpass_alpha, 1 << LOWPASS_FRACTION)
+    new.old_weight_4 = (1 << LOWPASS_FRACTION) - now.new_weight
+    new.new_share_4 = now.new_weight * now.projected_3
+    if _at(now.done, 4):
+        mean = now.old_weight_4 * now.live_x + now.new_share_4 + now.remainder
+        new.live_x, new.remainder = mean >> LOWPASS_FRACTION, _unsigned(mean, LOWPASS_FRACTION)
 
-    if _done(now, 4):
-        new.velocity_5 = ((now.live_x << VELOCITY_FRACTION) - now.trailing_x) >> now.velocity_shift
-        new.trailing_x = now.trailing_x + new.velocity_5
-    new.x_5, new.x_6 = now.live_x, now.x_5
+    if _at(now.done, 5):
+        new.velocity_6 = ((now.live_x << VELOCITY_FRACTION) - now.trailing_x) >> now.velocity_shift
+        new.trailing_x = now.trailing_x + new.velocity_6
+    new.x_6, new.x_7, new.x_8 = now.live_x, now.x_6, now.x_7
+
+
+@inlined
+def _command(now: Any, new: Any, value: int, tick: bool) -> bool:
+    """Whether a command is pending, given its two flip-flops. A tick uses it up."""
+    new[_LATEST] = value
+    if tick:
+        new[_OBEYED] = now[_LATEST]
+    return now[_LATEST] != now[_OBEYED]
 
 
 @inlined
 def _guards(now: State, new: State) -> None:
-    """Watchdog and excursion trip: stage 7."""
-    if not _done(now, 6):
+    """Watchdog and excursion trip: stage 9."""
+    tick = _at(now.done, 8)
+    beat = _command(now.heartbeat_command, new.heartbeat_command, now.heartbeat, tick)
+    clearing = _command(now.clear_command, new.clear_command, now.clear, tick)
+    new.fault_stands = now.faults != 0 and not clearing
+    if not tick:
         return
-    clearing = now.clear != now.clear_seen
-    restart = clearing or now.heartbeat != now.heartbeat_seen or not now.enable
-    new.clear_seen, new.heartbeat_seen = now.clear, now.heartbeat
-    new.age = 0 if restart else _unsigned(now.age + 1, 32)
+    new.age = 0 if clearing or beat or not now.enable else _unsigned(now.age + 1, 32)
     if clearing:
         new.faults = 0
     if now.enable and new.age >= now.watchdog_samples:
         new.faults |= FAULT_WATCHDOG
-    if now.enable and abs(now.x_6) > now.trip_level:
+    if now.enable and abs(now.x_8) > now.trip_level:
         new.faults |= FAULT_EXCURSION
 
 
 @inlined
-def _player(now: State, new: State, table: Any) -> None:
-    """The shot's progress and its counters: stage 2."""
-    new.first_sample_2 = 0
-    if not _done(now, 1):
-        return
-    new.fire_seen = now.fire
-    new.elapsed = now.elapsed + 1
-    if not now.enable:
-        new.busy = 0
-        return
+def _player(now: State, new: State) -> bool:
+    """The shot's progress and its counters: stage 2. Return whether a segment begins."""
+    tick, ready = _at(now.done, 1), not now.stale and not now.unfilled
+    answered = tick and (ready or now.busy != 0 or now.table_write != 0)
+    asked = _command(now.fire_command, new.fire_command, now.fire, answered)
+    over = now.samples_left < 0
 
-    if not now.busy:
-        asked = now.fire != now.fire_seen and not now.table_write
-        faulted = now.faults != 0 and now.clear == now.clear_seen
-        if not asked or faulted or now.prelude_samples == now.table_length == 0:
-            return
-        new.busy, new.in_table, new.elapsed = 1, 0, 0
-        new.trigger_count = _unsigned(now.trigger_count + 1, 32)
+    refused = now.busy or now.fault_stands or now.table_write or (over and now.ended)
+    started = tick and now.enable != 0 and asked and ready and not refused
+    playing = started or (tick and now.enable != 0 and now.busy != 0)
+    take = playing and over
+    finished = take and now.ended != 0
+    if tick:
+        new.busy = playing and not finished
+    new.trigger_count = _unsigned(now.trigger_count + started, 32)
+    new.shot_count = _unsigned(now.shot_count + finished, 32)
 
-    again = False
-    if not new.in_table:
-        if new.elapsed < now.prelude_samples:
-            return
-        new.in_table = 1
-        following = new.passes = new.phase = 0
-    else:
-        fraction, whole = now.words_2[0], now.words_2[1]
-        if (new.elapsed, now.phase) < (whole, fraction):
-            return
-        new.phase = _unsigned(now.phase - fraction, DURATION_FRACTION)
-        again = now.segment == now.repeat_last and now.passes < now.repeat_count
-        following = now.repeat_first if again else now.segment + 1
-        new.passes = now.passes + again
+    if take:
+        fraction = now.fraction_left + now.upcoming[0]
+        new.samples_left = now.upcoming[1] + (fraction >> DURATION_FRACTION) - 2
+        new.fraction_left = _unsigned(fraction, DURATION_FRACTION)
+    elif not now.busy and not started:
+        new.samples_left = now.prelude_samples - 1
+        new.fraction_left = _unsigned(-1, DURATION_FRACTION)
+    elif tick:
+        new.samples_left = now.samples_left - 1
+    phase = _unsigned(~now.fraction_left, DURATION_FRACTION)
+    new.phase_2 = phase >> (DURATION_FRACTION - PHASE_FRACTION)
 
-    new.segment, new.elapsed, new.first_sample_2 = following % TABLE_SEGMENTS, 0, 1
-    for word in range(WORDS_PER_SEGMENT):
-        new.words_2[word] = table[new.segment * WORDS_PER_SEGMENT + word]
-    if not again and following >= min(now.table_length, TABLE_SEGMENTS):
-        new.busy = 0
-        new.shot_count = _unsigned(now.shot_count + 1, 32)
+    new.first_sample = _shifted(now.first_sample) | take << 2
+    in_table = take or (now.busy != 0 and _at(now.in_table, 2))
+    new.in_table = _shifted(now.in_table) | in_table << 2
+    return take
+
+
+@inlined
+def _fetcher(now: State, new: State, table: Any, taken: bool) -> None:
+    """The queue of segments ahead of the player."""
+    length, first, last, count = now.kept
+    asked = now.table_length, now.repeat_first, now.repeat_last, now.repeat_count
+    new.stale = now.busy != 0 or now.table_write != 0 or asked != (length, first, last, count)
+
+    advance = taken or (now.unfilled != 0 and not now.table_write)
+    segment = now.index % TABLE_SEGMENTS
+    if advance:
+        for word in range(WORDS_PER_SEGMENT):
+            new.words_read[word] = table[segment * WORDS_PER_SEGMENT + word]
+            new.upcoming[word] = now.words_read[word]
+
+    if now.stale and not now.busy:
+        new.kept[0], new.kept[1], new.kept[2], new.kept[3] = asked
+        new.unfilled, new.index, new.repeats_left, new.went_back = 2, 0, now.repeat_count, 0
+    elif advance:
+        again = segment == last and now.repeats_left != 0
+        new.unfilled = max(now.unfilled - 1, 0)
+        new.index = first if again else segment + 1
+        new.repeats_left, new.went_back = now.repeats_left - again, again
+        new.read_ended = not now.went_back and now.index >= min(length, TABLE_SEGMENTS)
+        new.ended = now.read_ended
 
 
 @inlined
 def _ramps(now: State, new: State) -> None:
-    """The three columns of the segment: stages 3 and 4."""
-    new.restart_3 = now.first_sample_2
-    phase = now.phase >> (DURATION_FRACTION - PHASE_FRACTION)
-    for column in range(3):
-        low, high = now.words_2[2 + 2 * column], now.words_2[3 + 2 * column]
-        start = _signed(high >> 8, 24) << (SLOPE_FRACTION - START_FRACTION)
-        slope = _signed(high, 8) << 32 | low
-        first = start + (slope * phase >> PHASE_FRACTION)
-        new.operand_3[column] = first if now.first_sample_2 else slope
-        if _done(now, 3):
-            total = now.operand_3[column] + (0 if now.restart_3 else now.total_4[column])
-            new.total_4[column] = _signed(total, _RAMP_BITS)
+    """The three columns of the segment: stages 2 to 5."""
+    for word in range(WORDS_PER_SEGMENT):
+        new.words_2[word] = now.upcoming[word]
+    for n in range(3):
+        if _at(now.first_sample, 2):
+            low, high = now.words_2[2 + 2 * n], now.words_2[3 + 2 * n]
+            start = _signed(high >> 8, 24) << (SLOPE_FRACTION - START_FRACTION)
+            new.slope_3[n] = _signed(high, 8) << 32 | low
+            new.first_3[n] = start + (new.slope_3[n] * now.phase_2 >> PHASE_FRACTION)
+        new.operand_4[n] = now.first_3[n] if _at(now.first_sample, 3) else now.slope_3[n]
+        if _at(now.done, 4):
+            total = now.operand_4[n] + (0 if _at(now.first_sample, 4) else now.total_5[n])
+            new.total_5[n] = _signed(total, _RAMP_BITS)
 
 
 @inlined
 def _setpoints(now: State, new: State) -> None:
-    """Stage 5, and the delays that keep the player in step with the loop."""
-    if now.busy_4 and now.in_table_4:
-        new.x0_5 = now.total_4[0] >> SLOPE_FRACTION
-        new.x1_5 = now.total_4[1] >> SLOPE_FRACTION
-        new.damping_5 = now.total_4[2] >> SLOPE_FRACTION
+    """Stage 6, and the delays that keep the player in step with the loop."""
+    busy = _at(now.was_busy, 5)
+    if busy and _at(now.in_table, 5):
+        new.x0_6 = now.total_5[0] >> SLOPE_FRACTION
+        new.x1_6 = now.total_5[1] >> SLOPE_FRACTION
+        new.damping_6 = now.total_5[2] >> SLOPE_FRACTION
     else:
-        new.x0_5 = now.prelude_x0 if now.busy_4 else now.rest_x0
-        new.x1_5, new.damping_5 = now.rest_x1, now.rest_damping
-    new.in_table_3, new.in_table_4 = now.in_table, now.in_table_3
-    new.busy_3, new.busy_4, new.busy_5 = now.busy, now.busy_3, now.busy_4
-    new.busy_6, new.busy_7 = now.busy_5, now.busy_6
-    new.x0_6, new.x1_6, new.x1_7 = now.x0_5, now.x1_5, now.x1_6
+        new.x0_6 = now.prelude_x0 if busy else now.rest_x0
+        new.x1_6, new.damping_6 = now.rest_x1, now.rest_damping
+    new.was_busy = _shifted(now.was_busy) | now.busy << 3
+    new.x0_7, new.x1_7, new.x1_8, new.x1_9 = now.x0_6, now.x1_6, now.x1_7, now.x1_8
 
 
 @inlined
 def _comparator(now: State, new: State) -> None:
-    """Lead and comparator: stages 6 and 7."""
-    if _done(now, 5):
-        travel = _round(now.lead * now.velocity_5, VELOCITY_FRACTION + LEAD_FRACTION)
-        new.ahead_6 = now.x_5 + travel
-    if not _done(now, 6):
+    """Lead and comparator: stages 7 to 9."""
+    new.travel_7 = now.lead * now.velocity_6
+    new.ahead_8 = now.x_7 + _round(now.travel_7, VELOCITY_FRACTION + LEAD_FRACTION)
+    new.x0_8, new.hysteresis_8 = now.x0_7, now.hysteresis
+    if not _at(now.done, 8):
         return
-    if abs(now.x0_6) >= FULL_SCALE:
-        above = now.x0_6 < 0
+    if abs(now.x0_8) >= FULL_SCALE:
+        above = now.x0_8 < 0
     else:
-        above = now.ahead_6 >= now.x0_6 + (-now.hysteresis if now.above else now.hysteresis)
+        above = now.ahead_8 >= now.x0_8 + (-now.hysteresis_8 if now.above else now.hysteresis_8)
     if now.holdoff_left:
         new.holdoff_left = now.holdoff_left - 1
     elif above != now.above:
@@ -253,21 +294,26 @@ def _comparator(now: State, new: State) -> None:
 
 @inlined
 def _output(now: State, new: State) -> None:
-    """The velocity term, stages 6 and 7, and the drive, stage 8."""
-    new.product_6 = now.damping_5 * now.velocity_5
-    new.drag_7 = _round(now.product_6, now.damping_shift)
-    if _done(now, 7):
-        wanted = (now.x1_7 if now.above else -now.x1_7) - now.drag_7
+    """The velocity term, stages 7 to 9, and the drive, stage 10."""
+    new.product_7, new.shift_7 = now.damping_6 * now.velocity_6, now.damping_shift
+    new.drag_8, new.drag_9 = _round(now.product_7, now.shift_7), now.drag_8
+    if _at(now.done, 9):
+        wanted = (now.x1_9 if now.above else -now.x1_9) - now.drag_9
         new.live_drive = 0 if now.faults else _saturate(wanted, now.output_limit)
-        new.trigger = now.busy_7
+        new.trigger = _at(now.was_busy, 9)
     if not now.enable:
         new.live_drive = 0
 
 
 @inlined
-def _done(state: State, stage: int) -> int:
-    """Whether `stage` took a sample at the last edge, so that the next one takes it now."""
-    return state.done >> (stage - 1) & 1
+def _shifted(flags: int) -> int:
+    """A flag for each stage, a clock later."""
+    return _unsigned(flags << 1, LATENCY_CLOCKS + 1)
+
+
+@inlined
+def _at(flags: int, stage: int) -> bool:
+    return flags >> stage & 1 != 0
 
 
 @inlined

@@ -39,7 +39,8 @@ Integers = tuple[int, ...]
 _SLOTS = (
     *REGISTERS,
     *("fire_seen", "heartbeat_seen", "clear_seen", "heartbeat_age"),
-    *("in_table", "segment", "passes", "played", "phase"),
+    *("shot_prelude", "shot_length", "shot_first", "shot_last", "repeats_left"),
+    *("in_table", "segment", "played", "phase"),
     *("lowpass_remainder", "trailing_x", "above", "holdoff_left"),
 )
 AT: Any = namedtuple("AT", _SLOTS)(*range(len(_SLOTS)))
@@ -227,6 +228,11 @@ def _obey_fire(memory: Memory) -> bool:
     memory[AT.busy] = 1
     memory[AT.trigger_count] = (memory[AT.trigger_count] + 1) & _U32
     memory[AT.in_table] = memory[AT.played] = 0
+    # A shot keeps to the registers that it began with.
+    memory[AT.shot_prelude] = memory[AT.prelude_samples]
+    memory[AT.shot_length] = min(memory[AT.table_length], TABLE_SEGMENTS)
+    memory[AT.shot_first], memory[AT.shot_last] = memory[AT.repeat_first], memory[AT.repeat_last]
+    memory[AT.repeats_left] = memory[AT.repeat_count]
     return True
 
 
@@ -255,7 +261,7 @@ def _play(memory: Memory, table: Words, setpoints: Setpoints, samples: int) -> i
         if memory[AT.in_table]:
             length = max(np.int64(table[base + 1]) + (memory[AT.phase] < table[base]), 1)
         else:
-            length = memory[AT.prelude_samples]
+            length = memory[AT.shot_prelude]
         count = min(length - memory[AT.played], samples - done)
         if count <= 0:
             _next_segment(memory, table[base])
@@ -276,15 +282,15 @@ def _next_segment(memory: Memory, duration_fraction: int) -> None:
     memory[AT.played] = 0
     if not memory[AT.in_table]:
         memory[AT.in_table] = 1
-        memory[AT.passes] = memory[AT.phase] = following = 0
+        memory[AT.phase] = following = 0
     else:
         memory[AT.phase] = (memory[AT.phase] - duration_fraction) & _U32
         following = memory[AT.segment] + 1
-        if following - 1 == memory[AT.repeat_last] and memory[AT.passes] < memory[AT.repeat_count]:
-            memory[AT.passes] += 1
-            memory[AT.segment] = memory[AT.repeat_first]
+        if following - 1 == memory[AT.shot_last] and memory[AT.repeats_left]:
+            memory[AT.repeats_left] -= 1
+            memory[AT.segment] = memory[AT.shot_first]
             return
-    if following < min(memory[AT.table_length], TABLE_SEGMENTS):
+    if following < memory[AT.shot_length]:
         memory[AT.segment] = following
     else:
         memory[AT.busy] = 0

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from firmware.ports import OUTPUTS, checked_ratio, checked_stimulus, index
-from firmware.registers import CONTROLS, control
-from firmware.toolchain import RTL, library, missing_tool
+from firmware.registers import CONTROLS, SETTLE_CLOCKS, control
+from firmware.toolchain import RTL, TOP, library, missing_tool
 
 __all__ = ["HdlBoard", "missing_tool"]
 
@@ -23,9 +23,14 @@ class HdlBoard:
     """
 
     def __init__(
-        self, clocks_per_sample: int = 1, *, rtl: Path = RTL, cache: Path | None = None
+        self,
+        clocks_per_sample: int = 1,
+        *,
+        rtl: Path = RTL,
+        cache: Path | None = None,
+        top: str = TOP,
     ) -> None:
-        self._c = _load(library(checked_ratio(clocks_per_sample), rtl, cache))
+        self._c = _load(library(checked_ratio(clocks_per_sample), rtl, cache, top))
         self._handle = self._c.board_new()
         # Not at exit, when another thread may still be clocking it.
         weakref.finalize(self, self._c.board_delete, self._handle).atexit = False
@@ -43,10 +48,10 @@ class HdlBoard:
 
     def write(self, name: str, raw: SupportsIndex) -> None:
         self._c.board_set(self._handle, index(name), control(name).wrap(raw))
-        self._c.board_idle(self._handle, 0, 1)
+        self._c.board_idle(self._handle, 0, 1 + SETTLE_CLOCKS)
 
     def read(self, name: str) -> int:
-        self._c.board_idle(self._handle, 0, 2)
+        self._c.board_idle(self._handle, 0, SETTLE_CLOCKS)
         return int(self._c.board_get(self._handle, index(name)))
 
     def run(self, adc_i: ArrayLike, adc_q: ArrayLike) -> NDArray[np.int16]:

@@ -11,13 +11,19 @@ from typing import Literal, SupportsIndex
 
 from firmware.errors import SettingError
 
-VERSION = 1
-"""Raise this whenever a register, the table format or the arithmetic changes."""
+VERSION = 2
+"""Raise this whenever a register, the table format, the arithmetic or its timing changes."""
 
 SIMULATION_BITFILE = Path(__file__).with_name("simulation_only.lvbitx")
 
-LATENCY_CLOCKS = 8
+LATENCY_CLOCKS_BY_VERSION = {1: 8, 2: 10}
+"""Every version that the drivers can run. All of these have the same registers and arithmetic."""
+
+LATENCY_CLOCKS = LATENCY_CLOCKS_BY_VERSION[VERSION]
 """Clock edges from the one that takes a sample to the one that sets its drive, both counted."""
+
+SETTLE_CLOCKS = 3
+"""Once this many clocks have passed since a write, every new sample and every read sees it."""
 
 FULL_SCALE = 32767
 

@@ -13,6 +13,7 @@ from firmware.registers import (
     CONTROLS,
     FULL_SCALE,
     LATENCY_CLOCKS,
+    SETTLE_CLOCKS,
     TABLE_SEGMENTS,
     TABLE_WORDS,
     Register,
@@ -119,8 +120,8 @@ def to_clocks(
 ) -> Integers:
     """Rows of `ports.STIMULUS`, with a sample offered every `spacing` clocks.
 
-    Without `rng`, the pipeline empties before each write, so the result can be compared sample
-    by sample. With it, samples are also offered at random clocks, and writes race with them.
+    Without `rng`, the pipeline empties before each write and the write settles, so the result can
+    be compared sample by sample. With it, samples also come at random, and writes race with them.
     """
     blocks, pending = [], []
     for action in script:
@@ -130,6 +131,7 @@ def to_clocks(
         elif isinstance(action, tuple):
             pending.append((0, 0, 0, 0, index(action[0]), action[1]))
         else:
+            pending += [(0, 0, 0, 0, NO_WRITE, 0)] * (0 if rng else SETTLE_CLOCKS)
             clocks = action.shape[1] * spacing
             rows = np.zeros((clocks + (0 if rng else LATENCY_CLOCKS), 6), np.int64)
             rows[:clocks:spacing, 1] = 1

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 from scipy.constants import Boltzmann
 
-from firmware.registers import LATENCY_CLOCKS
+from firmware.registers import LATENCY_CLOCKS_BY_VERSION
 from firmware.scales import Converters
 
 MAX_DELAY_SAMPLES = 512
@@ -17,6 +17,8 @@ _FORCE_PN_PER_V2 = 0.5e-9 * Boltzmann * 295.0 / 1e-9**2 * 1e12
 
 # The fewest board samples in one period of anything the world simulates.
 _SAMPLES_PER_PERIOD = 10
+# The simulated board may stand for any version of the firmware, so for the quickest too.
+_LOGIC_CLOCKS = min(LATENCY_CLOCKS_BY_VERSION.values())
 
 
 def _setting(default: Any, unit: str, description: str, **bounds: Any) -> Any:
@@ -145,7 +147,7 @@ class SimSettings(BaseModel):
     @property
     def min_delay_us(self) -> float:
         """The delay with instant converters: the mean wait for a sample, then the logic."""
-        return 1e6 * (0.5 / self.board_rate_hz + LATENCY_CLOCKS / self.board_clock_hz)
+        return 1e6 * (0.5 / self.board_rate_hz + _LOGIC_CLOCKS / self.board_clock_hz)
 
     @property
     def output_lag_samples(self) -> float:
@@ -185,7 +187,7 @@ class SimSettings(BaseModel):
         if self.delay_us < self.min_delay_us * (1 - 1e-9):
             raise ValueError(
                 f"delay_us = {self.delay_us:g} is less than this board can do: half a sample "
-                f"({0.5e6 / self.board_rate_hz:g} us) plus {LATENCY_CLOCKS} clocks of logic make "
+                f"({0.5e6 / self.board_rate_hz:g} us) plus {_LOGIC_CLOCKS} clocks of logic make "
                 f"a minimum of {self.min_delay_us:g} us. To cancel the delay, set "
                 "loop.compensate_delay=true"
             )

@@ -110,7 +110,7 @@ class NiBoard(Board):
         except (OSError, SyntaxError, AttributeError, TypeError, ValueError) as error:
             raise DeviceError(f"{path} is not a readable .lvbitx bitfile") from error
         self._session = nifpga.Session(bitfile, self.settings.resource, no_run=True)
-        self.identity = {"firmware": str(registers.VERSION), "signature": bitfile.signature}
+        self.identity = {"signature": bitfile.signature}
 
     def _version_before_running(self) -> int | None:
         """None if this bitfile allows no access to its registers until it runs."""
@@ -135,10 +135,11 @@ class NiBoard(Board):
                 )
 
     def _check_version(self, version: int) -> None:
-        if version != registers.VERSION:
+        if version not in registers.LATENCY_CLOCKS_BY_VERSION:
+            known = " or ".join(map(str, registers.LATENCY_CLOCKS_BY_VERSION))
             raise DeviceError(
                 f"the board runs firmware version {version}, and this software needs version "
-                f"{registers.VERSION}: compile board.bitfile from this version's firmware/"
+                f"{known}: compile board.bitfile from this version's firmware/"
             )
 
     def _start_safely(self, *, run_first: bool) -> None:
@@ -163,6 +164,7 @@ class NiBoard(Board):
                 break
             self._clock.sleep(_START_UP_POLL_S)
         self._check_version(version)
+        self.identity = {"firmware": str(version), **self.identity}
 
     def _store(self, words: list[int], keep_alive: Callable[[], object]) -> None:
         with self._translated("take the table"):

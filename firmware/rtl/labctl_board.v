@@ -1,7 +1,7 @@
 `default_nettype none
 `include "labctl_constants.vh"
 
-// The feedback board: a pipeline of eight stages, one clock each. ../SPEC.md describes it.
+// The feedback board: a pipeline of ten stages, one clock each. ../SPEC.md describes it.
 // Every register is a port. A number after a name is the stage whose sample it belongs to.
 module labctl_board #(
     parameter integer CLOCKS_PER_SAMPLE = 20
@@ -55,35 +55,37 @@ module labctl_board #(
     input  wire               table_write
     // END generated
 );
-    wire [8:1] done;
+    /* verilator lint_off UNUSEDSIGNAL */  // a stage with no memory need not wait for a sample
+    wire [10:1] done;
+    /* verilator lint_on UNUSEDSIGNAL */
 
     assign version = `LABCTL_VERSION;
-    assign dac_valid = done[8];
+    assign dac_valid = done[10];
     assign live_drive = dac;
 
     // ---- From the converters to position and velocity
 
-    wire signed [15:0] projected_3, x_5, x_6;
-    wire signed [32:0] velocity_5;
+    wire signed [15:0] projected_3, x_7, x_8;
+    wire signed [32:0] velocity_6;
 
     labctl_sampler #(.CLOCKS_PER_SAMPLE(CLOCKS_PER_SAMPLE)) sampler (
         .clk(clk), .reset(reset), .adc_valid(adc_valid), .adc_i(adc_i), .adc_q(adc_q),
         .i(live_i), .q(live_q), .done(done)
     );
     labctl_projection projection (
-        .clk(clk), .tick(done[2]), .i(live_i), .q(live_q), .gain_i(gain_i), .gain_q(gain_q),
-        .offset(offset), .projected(projected_3)
+        .clk(clk), .i(live_i), .q(live_q), .gain_i(gain_i), .gain_q(gain_q), .offset(offset),
+        .projected(projected_3)
     );
     labctl_lowpass lowpass (
-        .clk(clk), .reset(reset), .tick(done[3]), .projected(projected_3), .alpha(lowpass_alpha),
+        .clk(clk), .reset(reset), .tick(done[4]), .projected(projected_3), .alpha(lowpass_alpha),
         .x(live_x)
     );
     labctl_velocity estimator (
-        .clk(clk), .reset(reset), .tick(done[4]), .x(live_x), .shift(velocity_shift),
-        .velocity(velocity_5)
+        .clk(clk), .reset(reset), .tick(done[5]), .x(live_x), .shift(velocity_shift),
+        .velocity(velocity_6)
     );
-    labctl_delay #(.WIDTH(16), .CLOCKS(1)) x_to_5 (.clk(clk), .early(live_x), .late(x_5));
-    labctl_delay #(.WIDTH(16), .CLOCKS(1)) x_to_6 (.clk(clk), .early(x_5), .late(x_6));
+    labctl_delay #(.WIDTH(16), .CLOCKS(2)) x_to_7 (.clk(clk), .early(live_x), .late(x_7));
+    labctl_delay #(.WIDTH(16), .CLOCKS(1)) x_to_8 (.clk(clk), .early(x_7), .late(x_8));
 
     // ---- Safety
 
@@ -94,93 +96,99 @@ module labctl_board #(
                   | (too_far ? 2'd`LABCTL_FAULT_EXCURSION : 2'd0);
 
     labctl_command heartbeat_command (
-        .clk(clk), .reset(reset), .tick(done[6]), .value(heartbeat), .pending(beat)
+        .clk(clk), .reset(reset), .tick(done[8]), .value(heartbeat), .pending(beat)
     );
     labctl_command clear_command (
-        .clk(clk), .reset(reset), .tick(done[6]), .value(clear), .pending(clearing)
+        .clk(clk), .reset(reset), .tick(done[8]), .value(clear), .pending(clearing)
     );
     labctl_watchdog watchdog (
-        .clk(clk), .reset(reset), .tick(done[6]), .enable(enable), .beat(beat), .clear(clearing),
+        .clk(clk), .reset(reset), .tick(done[8]), .enable(enable), .beat(beat), .clear(clearing),
         .allowed(watchdog_samples), .fault(host_silent)
     );
     labctl_trip trip (
-        .clk(clk), .reset(reset), .tick(done[6]), .enable(enable), .clear(clearing), .x(x_6),
+        .clk(clk), .reset(reset), .tick(done[8]), .enable(enable), .clear(clearing), .x(x_8),
         .level(trip_level), .fault(too_far)
     );
 
     // ---- From the table to x0, x1 and damping
 
-    wire asked, fetch, started, finished, first_sample_2, in_table_2, in_table_4, busy_4, busy_7;
-    wire [`LABCTL_SEGMENT_ADDRESS_BITS-1:0] fetch_index;
-    wire [32*`LABCTL_WORDS_PER_SEGMENT-1:0] segment_2;
+    wire asked, ready, take, advance, ended, started, finished, fault_stands;
+    wire first_sample_2, in_table_2, in_table_5, busy_5, busy_9;
+    wire [`LABCTL_SEGMENT_ADDRESS_BITS-1:0] index;
+    wire [32*`LABCTL_WORDS_PER_SEGMENT-1:0] upcoming;
     wire [`LABCTL_PHASE_FRACTION-1:0] phase_2;
-    wire [47:0] columns_4;
-    wire signed [15:0] x0_5, x0_6, x1_5, x1_7, damping_5;
+    wire [47:0] columns_5;
+    wire signed [15:0] x0_6, x0_7, x1_6, x1_8, damping_6;
 
     // A fault that the same sample is about to clear does not stand in the way.
-    wire may_fire = (!faulted || clearing) && !table_write;
-
+    labctl_delay #(.WIDTH(1), .CLOCKS(1)) fault_to_player (
+        .clk(clk), .early(faulted && !clearing), .late(fault_stands)
+    );
+    // A fire that comes while the fetcher is filling its queue waits those few clocks.
     labctl_command fire_command (
-        .clk(clk), .reset(reset), .tick(done[1]), .value(fire), .pending(asked)
+        .clk(clk), .reset(reset), .tick(done[1] && (ready || busy || table_write)), .value(fire),
+        .pending(asked)
     );
     labctl_player player (
-        .clk(clk), .reset(reset), .tick(done[1]), .enable(enable), .fire(asked && may_fire),
-        .prelude_samples(prelude_samples), .table_length(table_length),
-        .repeat_first(repeat_first), .repeat_last(repeat_last), .repeat_count(repeat_count),
-        .duration(segment_2[63:0]), .fetch(fetch), .fetch_index(fetch_index),
-        .started(started), .finished(finished), .busy(busy), .in_table(in_table_2),
-        .first_sample(first_sample_2), .coarse_phase(phase_2)
+        .clk(clk), .reset(reset), .tick(done[1]), .enable(enable),
+        .fire(asked && ready && !fault_stands && !table_write), .prelude_samples(prelude_samples),
+        .duration(upcoming[63:0]), .ended(ended), .take(take), .started(started),
+        .finished(finished), .busy(busy), .in_table(in_table_2), .first_sample(first_sample_2),
+        .phase(phase_2)
     );
     labctl_counters counters (
         .clk(clk), .reset(reset), .started(started), .finished(finished),
         .trigger_count(trigger_count), .shot_count(shot_count)
     );
+    labctl_fetcher fetcher (
+        .clk(clk), .reset(reset), .busy(busy), .taken(take), .table_write(table_write),
+        .table_length(table_length), .repeat_first(repeat_first), .repeat_last(repeat_last),
+        .repeat_count(repeat_count), .ready(ready), .advance(advance), .index(index), .ended(ended)
+    );
     labctl_table segments (
         .clk(clk), .write(table_write && !busy && !reset), .address(table_address),
         .data(table_data), .readback(table_readback),
-        .fetch(fetch), .index(fetch_index), .segment(segment_2)
+        .advance(advance), .index(index), .segment(upcoming)
     );
     genvar n;
     generate
         for (n = 0; n < 3; n = n + 1) begin : columns
             labctl_ramp ramp (
-                .clk(clk), .tick(done[3]), .first_sample(first_sample_2), .phase(phase_2),
-                .column(segment_2[64*(n+1)+:64]), .value(columns_4[16*n+:16])
+                .clk(clk), .tick(done[4]), .upcoming(upcoming[64*(n+1)+:64]),
+                .first_sample(first_sample_2), .phase(phase_2), .value(columns_5[16*n+:16])
             );
         end
     endgenerate
-    labctl_delay #(.WIDTH(2), .CLOCKS(2)) mode_to_4 (
-        .clk(clk), .early({busy, in_table_2}), .late({busy_4, in_table_4})
+    labctl_delay #(.WIDTH(2), .CLOCKS(3)) mode_to_5 (
+        .clk(clk), .early({busy, in_table_2}), .late({busy_5, in_table_5})
     );
     labctl_setpoints setpoints (
-        .clk(clk), .busy(busy_4), .in_table(in_table_4), .table_x0(columns_4[15:0]),
-        .table_x1(columns_4[31:16]), .table_damping(columns_4[47:32]), .prelude_x0(prelude_x0),
+        .clk(clk), .busy(busy_5), .in_table(in_table_5), .table_x0(columns_5[15:0]),
+        .table_x1(columns_5[31:16]), .table_damping(columns_5[47:32]), .prelude_x0(prelude_x0),
         .rest_x0(rest_x0), .rest_x1(rest_x1), .rest_damping(rest_damping),
-        .x0(x0_5), .x1(x1_5), .damping(damping_5)
+        .x0(x0_6), .x1(x1_6), .damping(damping_6)
     );
-    labctl_delay #(.WIDTH(16), .CLOCKS(1)) x0_to_6 (.clk(clk), .early(x0_5), .late(x0_6));
-    labctl_delay #(.WIDTH(16), .CLOCKS(2)) x1_to_7 (.clk(clk), .early(x1_5), .late(x1_7));
-    labctl_delay #(.WIDTH(1), .CLOCKS(3)) busy_to_7 (.clk(clk), .early(busy_4), .late(busy_7));
+    labctl_delay #(.WIDTH(16), .CLOCKS(1)) x0_to_7 (.clk(clk), .early(x0_6), .late(x0_7));
+    labctl_delay #(.WIDTH(16), .CLOCKS(2)) x1_to_8 (.clk(clk), .early(x1_6), .late(x1_8));
+    labctl_delay #(.WIDTH(1), .CLOCKS(4)) busy_to_9 (.clk(clk), .early(busy_5), .late(busy_9));
 
     // ---- From both to the drive
 
-    wire signed [27:0] ahead_6;
-    wire signed [48:0] drag_7;
-    wire above_7;
+    wire signed [27:0] ahead_8;
+    wire signed [48:0] drag_9;
+    wire above_9;
 
-    labctl_lead predictor (
-        .clk(clk), .tick(done[5]), .x(x_5), .velocity(velocity_5), .lead(lead), .ahead(ahead_6)
-    );
+    labctl_lead predictor (.clk(clk), .velocity(velocity_6), .x(x_7), .lead(lead), .ahead(ahead_8));
     labctl_comparator comparator (
-        .clk(clk), .reset(reset), .tick(done[6]), .ahead(ahead_6), .x0(x0_6),
-        .hysteresis(hysteresis), .holdoff_samples(holdoff_samples), .above(above_7)
+        .clk(clk), .reset(reset), .tick(done[8]), .x0(x0_7), .ahead(ahead_8),
+        .hysteresis(hysteresis), .holdoff_samples(holdoff_samples), .above(above_9)
     );
     labctl_damper damper (
-        .clk(clk), .velocity(velocity_5), .damping(damping_5), .shift(damping_shift), .drag(drag_7)
+        .clk(clk), .velocity(velocity_6), .damping(damping_6), .shift(damping_shift), .drag(drag_9)
     );
     labctl_output driver (
-        .clk(clk), .reset(reset), .tick(done[7]), .enable(enable), .faulted(faulted),
-        .above(above_7), .x1(x1_7), .drag(drag_7), .limit(output_limit), .in_shot(busy_7),
+        .clk(clk), .reset(reset), .tick(done[9]), .enable(enable), .faulted(faulted),
+        .above(above_9), .x1(x1_8), .drag(drag_9), .limit(output_limit), .in_shot(busy_9),
         .drive(dac), .trigger(trigger)
     );
 endmodule

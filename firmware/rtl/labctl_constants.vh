@@ -1,7 +1,7 @@
 // Generated from registers.py by `python -m firmware.generate`. Do not edit.
 `ifndef LABCTL_CONSTANTS_VH
 `define LABCTL_CONSTANTS_VH
-`define LABCTL_VERSION 1
+`define LABCTL_VERSION 2
 `define LABCTL_FULL_SCALE 32767
 `define LABCTL_GAIN_FRACTION 16
 `define LABCTL_LOWPASS_FRACTION 16

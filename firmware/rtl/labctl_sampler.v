@@ -11,7 +11,7 @@ module labctl_sampler #(
     input  wire signed [15:0] adc_q,
     output reg  signed [15:0] i,
     output reg  signed [15:0] q,
-    output reg         [8:1]  done  // done[n]: stage n took a sample at the last edge
+    output reg         [10:1] done  // done[n]: stage n took a sample at the last edge
 );
     localparam integer PAUSE = CLOCKS_PER_SAMPLE - 1;
 
@@ -25,7 +25,7 @@ module labctl_sampler #(
             q <= 0;
             done <= 0;
         end else begin
-            done <= {done[7:1], take};
+            done <= {done[9:1], take};
             if (take) begin
                 pause_left <= PAUSE[15:0];
                 i <= adc_i;

@@ -1,6 +1,6 @@
 `default_nettype none
 
-// Stage 5. The potential for this sample: at rest, in the prelude, or from the table.
+// Stage 6. The potential for this sample: at rest, in the prelude, or from the table.
 module labctl_setpoints (
     input  wire               clk,
     input  wire               busy,

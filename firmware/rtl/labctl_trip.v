@@ -1,6 +1,6 @@
 `default_nettype none
 
-// Stage 7. Latches a fault when |x| is beyond `level`.
+// Stage 9. Latches a fault when |x| is beyond `level`.
 module labctl_trip (
     input  wire               clk,
     input  wire               reset,

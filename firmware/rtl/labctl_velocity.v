@@ -1,7 +1,7 @@
 `default_nettype none
 `include "labctl_constants.vh"
 
-// Stage 5. The change of x per sample, times 2^16, averaged over 2^shift samples.
+// Stage 6. The change of x per sample, times 2^16, averaged over 2^shift samples.
 // It is the step by which a trailing copy of x follows x, so rounding gives it no offset.
 module labctl_velocity (
     input  wire               clk,

@@ -1,6 +1,6 @@
 `default_nettype none
 
-// Stage 7. Latches a fault when the host has been silent for `allowed` samples.
+// Stage 9. Latches a fault when the host has been silent for `allowed` samples.
 module labctl_watchdog (
     input  wire        clk,
     input  wire        reset,

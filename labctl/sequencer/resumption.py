@@ -39,6 +39,8 @@ class Resumption:
             "devices": self.run.manifest["devices"],
             "daq_rate_hz": self.header.layout.rate_hz,
         }
+        if self.config.simulated:  # Its board's firmware comes with labctl, and is updated with it.
+            found["devices"] = rig.identities | {"board": stored["devices"]["board"]}
         if not _same_scaling(self.header.scaling, rig.daq.scaling):
             raise InputError("the rig has changed since the run began: the DAQ's scaling differs")
         _refuse_changes(stored, found)

@@ -17,7 +17,7 @@ class SimulatedBoard:
         self.name = name
         self.open_sessions = 0
         self.dead = False
-        self.version = registers.VERSION
+        self.version = world.board.read("version")
         self.implicit_enable_removed = False
         """A bitfile built so cannot be reset, nor reached before it runs."""
         self._world = world

@@ -17,7 +17,7 @@ def edited_bitfile(tmp_path, old, new):
 
 def test_another_version_is_refused_before_the_logic_runs():
     with SimulatedRig(faults=Faults(wrong_firmware=True)) as sim:
-        with pytest.raises(DeviceError, match=f"version {VERSION + 1}.*needs version {VERSION}"):
+        with pytest.raises(DeviceError, match=f"version {VERSION + 1}.*needs version 1 or 2"):
             open_driver(sim, "board")
         assert sim.is_released
         assert not sim.board.running

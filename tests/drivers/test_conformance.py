@@ -1,4 +1,4 @@
-"""What any board and DAQ must do: the emulator, the Verilog, and a real rig given `--rig FILE`.
+"""What any board and DAQ must do: the emulator, each version's Verilog, and a real rig (`--rig`).
 
 These tests see only the drivers. They never open the bias source, and while the board is enabled
 its output is limited to 50 mV.
@@ -32,6 +32,7 @@ from tests.drivers.bench import (
     table_for,
 )
 from tests.firmware.tools import needs_hdl
+from tests.firmware.version_1 import fit_version_1
 
 
 @dataclass
@@ -42,7 +43,7 @@ class Bench:
 
 
 def pytest_generate_tests(metafunc):
-    kinds = ["emulator", pytest.param("hdl", marks=needs_hdl)]
+    kinds = ["emulator", *(pytest.param(kind, marks=needs_hdl) for kind in ("hdl", "firmware-1"))]
     if metafunc.config.getoption("--rig"):
         kinds.append("real")
     metafunc.parametrize("bench", kinds, indirect=True)
@@ -56,7 +57,9 @@ def bench(request):
         board = sections["board"] | {"bitfile": path.parent / sections["board"]["bitfile"]}
         yield Bench(DaqSettings(**sections.get("daq", {})), BoardSettings(**board), WallClock())
         return
-    with SimulatedRig(SimSettings(board=request.param)) as sim:
+    if request.param == "firmware-1":
+        fit_version_1(request.getfixturevalue("monkeypatch"))
+    with SimulatedRig(SimSettings(board=request.param.replace("firmware-1", "hdl"))) as sim:
         wiring = sim.connections
         yield Bench(DaqSettings(**wiring["daq"]), BoardSettings(**wiring["board"]), sim.clock)
 
@@ -81,8 +84,8 @@ def drive_of(volts):
     return pytest.approx(volts, abs=DRIVE_V / 5)
 
 
-def test_board_opens_safe_with_our_version(board, daq):
-    assert board.read("version") == registers.VERSION
+def test_board_opens_safe_and_says_its_version(board, daq):
+    assert str(board.read("version")) == board.identity["firmware"]
     assert [board.read(r.name) for r in registers.CONTROLS] == [r.reset for r in registers.CONTROLS]
     assert monitor_v(daq) == drive_of(0)
 

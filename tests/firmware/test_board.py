@@ -12,9 +12,12 @@ from firmware.registers import FAULT_EXCURSION, FAULT_WATCHDOG, REGISTERS
 from firmware.table import pack
 from tests.firmware.bench import armed_board, drive, write
 from tests.firmware.tools import needs_hdl
+from tests.firmware.version_1 import Version1Board
 
 
-@pytest.fixture(params=[FastBoard, pytest.param(HdlBoard, marks=needs_hdl)])
+@pytest.fixture(
+    params=[FastBoard, *(pytest.param(hdl, marks=needs_hdl) for hdl in (HdlBoard, Version1Board))]
+)
 def make(request):
     return request.param
 
@@ -31,7 +34,7 @@ def test_reset_gives_the_mapped_values_and_no_drive(make):
     board.reset()
     assert {name: board.read(name) for name in REGISTERS} == {
         name: register.reset for name, register in REGISTERS.items()
-    }
+    } | ({"version": 1} if make is Version1Board else {})
     write(board, [("rest_x1", 1000), ("enable", 1)])
     assert drive(board, [5, -5]) == [0, 0]
 
@@ -98,6 +101,16 @@ def test_a_shot_is_prelude_then_table_with_its_repeat_then_rest(make):
     assert [board.read(name) for name in ("busy", "trigger_count", "shot_count")] == [1, 1, 0]
     assert drive(board, [9] * 3) == [1000] * 3
     assert [board.read(name) for name in ("busy", "trigger_count", "shot_count")] == [0, 1, 1]
+
+
+@pytest.mark.parametrize("make", [FastBoard, pytest.param(HdlBoard, marks=needs_hdl)])
+def test_a_shot_keeps_to_the_registers_that_it_began_with(make):
+    board = armed_board(make, x1_steps(1, 2, 3), table_length=3, prelude_samples=2, fire=1)
+    assert drive(board, [9]) == [1000]
+    write(board, [("prelude_samples", 0), ("table_length", 1), ("repeat_count", 1)])
+    assert drive(board, [9] * 8) == [1000, 1, 1, 2, 2, 3, 3, 1000]
+    board.write("fire", 2)
+    assert drive(board, [9] * 5) == [1, 1, 1, 1, 1000]
 
 
 def test_the_table_reads_back_and_is_locked_during_a_shot(make):

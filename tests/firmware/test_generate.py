@@ -6,7 +6,7 @@ from firmware.errors import SettingError
 from firmware.registers import REGISTERS, SIMULATION_BITFILE, VERSION
 
 # Boards in labs keep their logic. A changed map needs a new VERSION, and a new line here.
-RELEASED = {1: "6F128D71334A3FB8DE3C0A881FC5A285"}
+RELEASED = {1: "6F128D71334A3FB8DE3C0A881FC5A285", 2: "F7C3CBE0189BD7BB0C3325177954E373"}
 
 
 def test_generated_files_are_up_to_date():

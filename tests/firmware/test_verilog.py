@@ -15,7 +15,7 @@ from firmware.fast import FastBoard
 from firmware.hdl import HdlBoard
 from firmware.synthesis import synthesise
 from tests.firmware.mutants import MUTANTS, first_difference, mutated_source
-from tests.firmware.tools import needs_hdl, needs_verilator, needs_yosys
+from tests.firmware.tools import needs_ghdl, needs_hdl, needs_verilator, needs_yosys
 
 
 @needs_hdl
@@ -59,6 +59,14 @@ def test_synthesis_has_no_latch_and_puts_the_table_in_block_ram():
 def test_the_clock_vectors_are_true(make, ratio):
     inputs, expected = vectors.read_clocks(ratio)
     assert np.array_equal(make(ratio).clock(inputs), expected)
+
+
+@needs_ghdl
+@pytest.mark.parametrize("ratio", vectors.RATIOS)
+def test_the_vhdl_wrapper_with_the_verilog_gives_the_clock_vectors(ratio, tmp_path):
+    board = HdlBoard(ratio, rtl=toolchain.wrapped(tmp_path, ratio), top=toolchain.WRAPPER)
+    inputs, expected = vectors.read_clocks(ratio)
+    assert np.array_equal(board.clock(inputs), expected)
 
 
 @pytest.mark.parametrize("make", [FastBoard, pytest.param(HdlBoard, marks=needs_hdl)])

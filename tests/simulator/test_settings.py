@@ -4,7 +4,6 @@ from pathlib import Path
 import pytest
 from pydantic import ValidationError
 
-from firmware.registers import LATENCY_CLOCKS
 from simulator.settings import ROUGH, SimSettings
 
 
@@ -34,7 +33,7 @@ def test_bad_settings_are_refused_with_their_cause(settings, cause):
 
 
 def test_a_delay_shorter_than_the_board_is_refused_with_the_minimum():
-    minimum_us = 0.25 + LATENCY_CLOCKS / 40
+    minimum_us = 0.25 + 8 / 40
     assert SimSettings(delay_us=minimum_us).min_delay_us == pytest.approx(minimum_us)
     with pytest.raises(ValidationError, match=f"half a sample.*minimum of {minimum_us:g} us"):
         SimSettings(delay_us=minimum_us - 0.01)
