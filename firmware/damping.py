@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,14 @@ NOISE_HEADROOM = 4.0
 """Standard deviations of the drive's noise that must fit between x1 and the output limit."""
 
 
+class SecondMode(NamedTuple):
+    """A second bending mode that the drive moves and the board sees."""
+
+    frequency_hz: float
+    response: float
+    """How far a steady drive moves x through it, over the first mode."""
+
+
 def check_damping(
     damping: float,
     settings: LoopSettings,
@@ -22,6 +31,7 @@ def check_damping(
     delay_s: float,
     noise_sigma0_per_rthz: float,
     x1_peak: float = 0.0,
+    second: SecondMode | None = None,
 ) -> None:
     """Refuse a damping (1 / cold_Q) that is unstable, or whose noise would saturate the DAC.
 
@@ -33,10 +43,20 @@ def check_damping(
     scales.damping_raw(damping)
     asked = f"a damping of {_described(damping)}"
 
-    def stable(gain: float) -> bool:
-        rate_hz, f0_hz = scales.sample_rate_hz, scales.f0_hz
-        return is_stable(gain, settings, rate_hz, f0_hz=f0_hz, Q=Q, delay_s=delay_s)
+    rate_hz, lever = scales.sample_rate_hz, {"f0_hz": scales.f0_hz, "Q": Q, "delay_s": delay_s}
 
+    def stable(gain: float) -> bool:
+        return is_stable(gain, settings, rate_hz, **lever)
+
+    def second_stable(gain: float) -> bool:
+        return not second or second_mode_friction(second, gain, 0, settings, rate_hz, **lever) > 0
+
+    if second and not second_stable(damping):
+        limit = _edge(lambda gain: stable(gain) and second_stable(gain), damping)
+        raise SettingError(
+            f"{asked} would make the second mode at {second.frequency_hz:.0f} Hz unstable. The "
+            f"limit is {_described(limit)}; a spot nearer to that mode's node raises it."
+        )
     if not stable(damping):
         cause = (
             "it outweighs the lever's own damping"
@@ -76,16 +96,45 @@ def is_stable(
     to where the w^2 term has taken over.
     """
     per_sample = 2 * math.pi * f0_hz / sample_rate_hz
-    lowpass, average = filter_weights(settings, sample_rate_hz)
     # |V| <= w, so beyond this D stays in the left half-plane.
     w = np.linspace(0, min(2 + 2 * abs(damping), math.pi / per_sample), 8192)
-    back = np.exp(-1j * w * per_sample)
-    velocity = (1 - back) / per_sample
-    for weight in (lowpass, average):
-        velocity *= weight / (1 - (1 - weight) * back)
-    delayed = np.exp(-2j * math.pi * f0_hz * delay_s * w)
-    phase = np.unwrap(np.angle(1 - w**2 + 1j * w / Q + damping * velocity * delayed))
+    _, velocity = _as_acted_on(w * f0_hz, settings, sample_rate_hz, f0_hz, delay_s)
+    phase = np.unwrap(np.angle(1 - w**2 + 1j * w / Q + damping * velocity))
     return bool(phase[-1] > 0)
+
+
+def second_mode_friction(
+    second: SecondMode,
+    damping: float,
+    switch_stiffness: float,
+    settings: LoopSettings,
+    sample_rate_hz: float,
+    *,
+    f0_hz: float,
+    Q: float,
+    delay_s: float,
+) -> float:
+    """What is left of that mode's friction in the closed loop, which is 1/Q in the open one.
+
+    Gas damps both modes at the same rate. To a small fast motion the switch is on average a spring,
+    of stiffness `-switch_stiffness`, on the position that the comparator looks ahead to.
+    """
+    w = second.frequency_hz / f0_hz
+    x, velocity = _as_acted_on(second.frequency_hz, settings, sample_rate_hz, f0_hz, delay_s)
+    ahead = x + 2 * math.pi * f0_hz * settings.lead_s * velocity
+    force = switch_stiffness * ahead - damping * velocity
+    force /= 1 - force / (1 - w**2)  # the first mode answers that force, and is fed back too
+    return float(1 / Q - second.response * w * force.imag)
+
+
+def _as_acted_on(
+    frequency_hz: Any, settings: LoopSettings, sample_rate_hz: float, f0_hz: float, delay_s: float
+) -> tuple[Any, Any]:
+    """The board's x and velocity for a unit motion, by the time its answer reaches the lever."""
+    back = np.exp(-2j * math.pi * frequency_hz / sample_rate_hz)
+    lowpass, average = (w / (1 - (1 - w) * back) for w in filter_weights(settings, sample_rate_hz))
+    x = lowpass * np.exp(-2j * math.pi * frequency_hz * delay_s)
+    return x, x * average * (1 - back) * sample_rate_hz / (2 * math.pi * f0_hz)
 
 
 def drive_noise_raw(

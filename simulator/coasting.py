@@ -87,7 +87,7 @@ def _guess(
 @part
 def _swing(trace: Trace, m: Mechanics, motion: Modes, start: np.uint64, stop: np.uint64) -> Modes:
     for k in range(start, stop):
-        motion = advance(trace, m, motion, k)
+        motion = advance(trace, m, motion, _u64(k))
     return motion
 
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -218,7 +219,8 @@ class World:
 
     def _change(self, **fields: float) -> None:
         self._run_watched()
-        self._around = self._around._replace(**{k: float(v) for k, v in fields.items()})
+        floats: dict[str, Any] = {name: float(value) for name, value in fields.items()}
+        self._around = self._around._replace(**floats)
         self._changed = True
 
     def _sample_at(self, time_s: float) -> int:

@@ -9,17 +9,19 @@ import numpy as np
 
 from firmware.program import Level
 from labctl.analysis.filters import design_filters
+from labctl.calibration.delay import DELAY_S, measure_delay, whole_delay_us
 from labctl.calibration.driven import Excitation, survey
 from labctl.calibration.probe import LEAD_IN_S, Probe
 from labctl.calibration.scan import SIGNIFICANT, Scan, scan_resonance
 from labctl.calibration.sweep import sweep_by_hand, sweep_source
-from labctl.calibration.timing import ClockFit, DelayFit, delay_pattern, fit_delay
+from labctl.calibration.timing import ClockFit, DelayFit
 from labctl.errors import RunError, translated_errors
 from labctl.fitting import well
 from labctl.fitting.ellipse import ellipse_plot
 from labctl.fitting.motion import Lever, window
 from labctl.rig.assembly import Rig
 from labctl.rig.bench import OnWait
+from labctl.rig.feedback import DelayEffect, delay_effect
 from labctl.values.calibration import Calibration, Ellipse
 from labctl.values.plots import Plot
 
@@ -31,7 +33,7 @@ CHECK_TOLERANCE = 0.05
 """Beyond chance. The loop's delay cools a 5 kT well by up to 4%."""
 
 _LEAST_SETTLING_S = 0.3
-_GAIN_S, _CLOCK_S, _DELAY_S = 0.5, 0.75, 0.4
+_GAIN_S, _CLOCK_S = 0.5, 0.75
 
 OnStep = Callable[[str, float], object]
 
@@ -47,6 +49,7 @@ class Measurement:
     barrier_kT: float
     barrier_se: float
     barrier_expected_kT: float
+    delay: DelayEffect
 
 
 def calibrate_rig(
@@ -73,7 +76,7 @@ def _calibrate(probe: Probe, on_step: OnStep, ellipse: Ellipse | None) -> Measur
     def stage(label: str, start: float, end: float) -> Callable[[float], object]:
         return lambda done: on_step(label, start + (end - start) * done)
 
-    now = probe.rig.clock.now
+    config, now = probe.rig.config, probe.rig.clock.now
     began_s = now()
     on_step("Sweeping the ellipse", 0.0)
     ellipse_errors, ellipse_fit = find_ellipse(probe, ellipse, lambda text: on_step(text, 0.0))
@@ -90,8 +93,8 @@ def _calibrate(probe: Probe, on_step: OnStep, ellipse: Ellipse | None) -> Measur
     scan = scan_resonance(excitation, [slow, fast], stage("Driving the resonance", 0.2, 0.8))
 
     on_step("Measuring the loop's delay", 0.8)
-    probe.centre(scan.zero_at(now() + _DELAY_S / 2)[0])
-    delay = _measure_delay(excitation, clock)
+    probe.centre(scan.zero_at(now() + DELAY_S / 2)[0])
+    delay = measure_delay(excitation, clock)
 
     calibration = _assemble(probe, scan, clock, delay, ellipse_errors)
     check = _check_well(excitation, scan, calibration, stage("Checking a double well", 0.83, 1.0))
@@ -106,6 +109,7 @@ def _calibrate(probe: Probe, on_step: OnStep, ellipse: Ellipse | None) -> Measur
         check.barrier_kT,
         check.barrier_se,
         check.expected_kT,
+        delay_effect(config, calibration.delay_us, f0_hz=calibration.f0_hz, Q=calibration.Q),
     )
 
 
@@ -126,21 +130,6 @@ def find_ellipse(
     probe.wait(max(probe.rig.config.setup.settle_s, _LEAST_SETTLING_S))
     errors = {f"ellipse.{name}": error for name, error in fit.errors.items()}
     return errors, ellipse_plot(fit.ellipse, points_v, "sweep")
-
-
-def _measure_delay(excitation: Excitation, clock: ClockFit) -> DelayFit:
-    probe, lever = excitation.probe, excitation.lever
-    period = excitation.period(lever.f0_hz)
-    # The pattern drives half the time. At low Q the swing follows it, and at high Q its mean.
-    drive_raw = min(
-        round(excitation.resonant_level(period) * (2 - math.exp(-10 / lever.Q)) * 0.8),
-        probe.limit_raw,
-    )
-    # Small beside the drive, or the double well would detune the swing.
-    listen_raw = min(max(drive_raw // 8, 50), max(drive_raw, 1))
-    duration_s = max(_DELAY_S, 100 / lever.f0_hz)
-    record = excitation.play(delay_pattern(period, max(drive_raw, 1), listen_raw), duration_s)
-    return fit_delay(probe, record, period, lever, clock)
 
 
 def _assemble(
@@ -176,7 +165,7 @@ def _assemble(
         sigma0_nm=sigma0_nm,
         noise_m_per_rthz=noise,
         x1_per_volt=lever.gain / sigma0_nm,
-        delay_us=1e6 * max(delay.delay_s + lever.skew_s, 0.0),
+        delay_us=whole_delay_us(delay, lever),
         force_lag_us=1e6 * _if_seen(lever.skew_s, skew_error_s),
         # A ramp is played as a staircase, which lags its edges by half a step.
         output_lag_us=1e6 * (clock.edge_lag_s + 0.5 / probe.board_hz + lever.skew_s),

@@ -57,7 +57,7 @@ class _Reading:
 def scan_resonance(
     excitation: Excitation, off_resonance: list[Tone], on_done: Callable[[float], object]
 ) -> Scan:
-    tuning = _tune(excitation, off_resonance)
+    tuning = tune(excitation, off_resonance)
     duration_s = min(RECORD_S, _MOST_STEPS * excitation.step_s)
     top_hz = TOP * excitation.lever.f0_hz
     zero = ZeroLine(excitation.probe)
@@ -113,7 +113,7 @@ def scan_resonance(
     )
 
 
-def _tune(excitation: Excitation, off_resonance: list[Tone]) -> Tone:
+def tune(excitation: Excitation, off_resonance: list[Tone]) -> Tone:
     """The thermal Q may be a third off, so the first resonant drive is a gentle one."""
     period = excitation.period(excitation.lever.f0_hz)
     level_raw = math.ceil(_TUNING_SHARE * excitation.resonant_level(period))

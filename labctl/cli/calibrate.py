@@ -43,6 +43,7 @@ def main(args: argparse.Namespace) -> int:
                 "barrier_kT_se": found.barrier_se,
                 "barrier_set_kT": found.barrier_expected_kT,
                 "rig_time_s": found.rig_time_s,
+                "delay_effect": found.delay.text,
                 "warnings": list(found.warnings),
                 "seed": seed if found.calibration.simulated else None,
                 "directory": str(directory),
@@ -64,6 +65,7 @@ def _describe(found: Measurement, seed: int | None, directory: Path) -> str:
             "",
             *(f"  {label:<28}{text}" for label, text in rows.items()),
             "",
+            *(() if found.delay.matters else (found.delay.text, "")),  # or else it was a warning
             f"Stored in {directory}, with a figure of each fit",
             f'Use it with: labctl run PROTOCOL --calibration "{directory}"',
         ]

@@ -35,6 +35,8 @@ def main(args: argparse.Namespace) -> int:
     }
     for name, text in rows.items():
         print(f"  {name:<12}{text}")
+    if not plan.program.delay.matters:
+        print(f"\n{facts['delay_effect']}")
     for warning in plan.warnings:
         print(f"\nWarning: {warning}")
     return 0

@@ -218,6 +218,8 @@ class Controller:
     def _calibrate(self, rig: Rig, chosen: bool, ellipse: Ellipse | None = None) -> Measurement:
         self._status.enter(State.CALIBRATING)
         found = calibrate_rig(rig, self.listener.calibrating, self.control.check, ellipse=ellipse)
+        if chosen and found.delay.matters:  # a run says it of its own protocol instead
+            found = replace(found, warnings=(*found.warnings, found.delay.text))
         self.calibration = KnownCalibration(found.calibration, rig.config, found, chosen)
         for warning in found.warnings:
             self._status.note("warning", warning)

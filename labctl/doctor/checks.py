@@ -7,11 +7,13 @@ import numpy as np
 
 from drivers import BiasSource, Board, Daq, Gauge, RetakeError
 from firmware.program import Level
+from labctl.calibration.delay import quick_delay_us
 from labctl.calibration.driven import Excitation, Survey, monitor_gain, survey
 from labctl.calibration.probe import Probe, Record, square_wave
 from labctl.calibration.sweep import sweep_source
 from labctl.errors import RunError
 from labctl.rig.bench import Bench, Device
+from labctl.rig.feedback import delay_effect
 from labctl.rig.interlocks import Baseline, ramp_bias, read_bias, read_pressure
 from labctl.values.calibration import Ellipse
 
@@ -33,6 +35,7 @@ class Patient:
     board: Board
     daq: Daq
     _survey: Survey
+    _excitation: Excitation
 
     def __init__(self, bench: Bench) -> None:
         self.config, self.clock, self._bench = bench.config, bench.clock, bench
@@ -162,13 +165,18 @@ class Patient:
         )
 
     def feedback_sign(self) -> Verdict:
-        gain = Excitation(self._probe, self._survey).lever.gain
-        if gain < 0:
+        self._excitation = Excitation(self._probe, self._survey)
+        if (gain := self._excitation.lever.gain) < 0:
             return "warning", (
                 f"reversed: a volt of drive moves the lever by {gain:.2g} nm. Calibration allows "
                 "for that. To mend it, swap the drive's leads or the bias's sign"
             )
         return "ok", f"a volt of drive moves the lever by +{gain:.2g} nm"
+
+    def loop_delay(self) -> Verdict:
+        delay_us, lever = quick_delay_us(self._excitation), self._excitation.lever
+        effect = delay_effect(self.config, delay_us, f0_hz=lever.f0_hz, Q=lever.Q)
+        return "warning" if effect.matters else "ok", effect.text
 
     def _connect(self, driver: type[Device], section: str) -> Device:
         device = self._bench.connect(driver, section)

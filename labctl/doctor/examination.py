@@ -28,6 +28,7 @@ CHECKS: tuple[tuple[str, Callable[[Patient], Verdict], tuple[str, ...]], ...] = 
     ("Signal level", Patient.signal_level, ("Bias",)),
     ("Lever", Patient.lever, ("Signal level",)),
     ("Feedback sign", Patient.feedback_sign, ("Lever", "Board's rate", "Board's inputs")),
+    ("Loop delay", Patient.loop_delay, ("Feedback sign",)),
 )
 
 

@@ -66,6 +66,7 @@ class Setup(Section):
     Q: float = _setting(90.0, "", "Rough quality factor", ge=1, le=100_000)
     sigma0_nm: float = _setting(1.0, "nm", "Rough thermal amplitude", ge=0.001, le=20)
     x1_per_volt: float = _setting(2.0, "σ0/V", "Rough shift of the well per DAC volt", gt=0)
+    delay_us: float = _setting(1.0, "µs", "Rough delay of the loop", ge=0, le=1000)
 
 
 class Limits(Section):

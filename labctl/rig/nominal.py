@@ -26,8 +26,8 @@ def nominal_calibration(config: RigConfig) -> Calibration:
         sigma0_nm=setup.sigma0_nm,
         noise_m_per_rthz=2e-14,
         x1_per_volt=setup.x1_per_volt,
-        delay_us=1,
-        output_lag_us=1,
+        delay_us=setup.delay_us,
+        output_lag_us=setup.delay_us,
         clock_mismatch_ppm=0,
     )
 

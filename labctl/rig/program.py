@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-from firmware import damping
 from firmware.compiler import compile_table
 from firmware.loop import LoopSettings, lowpass_delay_s, output_limit_raw
 from firmware.program import BoardProgram, shot_program, with_bursts
@@ -11,6 +11,7 @@ from firmware.scales import Scales, sine_curve
 from labctl.analysis.timeline import TAIL_PERIODS, RecordLayout
 from labctl.errors import InputError, translated_errors
 from labctl.rig.config import RigConfig
+from labctl.rig.feedback import DelayEffect, check_feedback, delay_effect, ringing_warning
 from labctl.values.calibration import Calibration
 from protocols import Protocol
 
@@ -27,6 +28,7 @@ class Program:
 
     protocol: Protocol
     calibration: Calibration
+    config: RigConfig
     board: BoardProgram
     layout: RecordLayout
     prepares_in_prelude: bool
@@ -41,6 +43,20 @@ class Program:
     @property
     def shot_s(self) -> float:
         return self.prepare_before_s + self.layout.samples / self.layout.rate_hz
+
+    @cached_property
+    def delay(self) -> DelayEffect:
+        lever = self.calibration
+        return delay_effect(
+            self.config, lever.delay_us, f0_hz=lever.f0_hz, Q=lever.Q, protocol=self.protocol
+        )
+
+    @property
+    def loop_warnings(self) -> list[str | None]:
+        loop = loop_settings(self.config, self.calibration)
+        board_hz = self.config.board.converters.sample_rate_hz
+        ringing = ringing_warning(self.protocol, self.calibration, loop, board_hz)
+        return [self.delay.text if self.delay.matters else None, ringing]
 
     def initial_bit(self, shot: int) -> int:
         """0 and 1 take turns, unless the protocol asks for one of them."""
@@ -73,16 +89,7 @@ def compile_program(
             f0_hz=calibration.f0_hz,
             output_limit_raw=output_limit_raw(loop, converters),
         )
-        for gain in {float(protocol.damping.min()), float(protocol.damping.max())} - {0.0}:
-            damping.check_damping(
-                gain,
-                loop,
-                scales,
-                Q=calibration.Q,
-                delay_s=calibration.delay_us * 1e-6,
-                noise_sigma0_per_rthz=calibration.noise_m_per_rthz / (calibration.sigma0_nm * 1e-9),
-                x1_peak=float(abs(protocol.x1).max()),
-            )
+        check_feedback(protocol, calibration, loop, scales)
         board = shot_program(
             compile_table(protocol.t_s, protocol.x0, protocol.x1, protocol.damping, scales),
             loop,
@@ -92,7 +99,7 @@ def compile_program(
             hysteresis=protocol.hysteresis + config.loop.hysteresis,
         )
     _check_reach(protocol, calibration, config)
-    single = Program(protocol, calibration, board, layout, in_prelude, before_s)
+    single = Program(protocol, calibration, config, board, layout, in_prelude, before_s)
     return _in_bursts(single, board_hz, config.run.burst_ms * 1e-3)
 
 

@@ -109,6 +109,7 @@ class Plan:
             "peak_drive_v": peak_drive_v(self.protocol, self.program.calibration),
             "keep": self.keep,
             "disk_bytes": self.disk_bytes,
+            "delay_effect": self.program.delay.text,
             "warnings": list(self.warnings),
         }
 
@@ -245,7 +246,8 @@ def given_calibration(
 def program_warnings(program: Program) -> tuple[str, ...]:
     calibration, table = program.calibration, program.board.table
     warnings = [
-        theory.divergence_warning(program.protocol, f0_hz=calibration.f0_hz, Q=calibration.Q)
+        theory.divergence_warning(program.protocol, f0_hz=calibration.f0_hz, Q=calibration.Q),
+        *program.loop_warnings,
     ]
     if program.board.chatters:
         warnings.append(
