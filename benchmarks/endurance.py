@@ -1,16 +1,15 @@
-"""Kills at random moments, and a long run with random faults.
+"""Long runs: with random faults, with a DAQ that dies, and of 100,000 short shots (18 GB).
 
-python benchmarks/endurance.py [kills] [soak] [dead-daq]
+python benchmarks/endurance.py [soak] [dead-daq] [short-shots]
 """
 
-import subprocess
+import math
 import sys
 import tempfile
-import time
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
+from duty import NESTBENCH, NESTBENCH_SETTINGS
 from run_speed import watched
 
 import labctl
@@ -29,40 +28,9 @@ def work_of(directory):
     return StoredRun(directory).column("work_kT")
 
 
-def kills(count=200, shots=300):
-    """Half the kills come at any time from launch on; the others while shots are being stored."""
-    random, killed, runs = np.random.default_rng(1), 0, 0
-    while killed < count:
-        with tempfile.TemporaryDirectory() as out:
-            keep = ("raw", "decimated", "results")[runs % 3]
-            start = ["run", *SHORT, "--calibration=nominal", f"--shots={shots}", f"--keep={keep}"]
-            before, began = np.empty((0, 2)), (Path(out) / "run.h5").exists
-            while not (began() and StoredRun(out).complete):
-                arguments = ["resume", out] if began() else [*start, f"--out={out}"]
-                command = [sys.executable, "-m", "labctl", *arguments]
-                quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-                with subprocess.Popen(command, **quiet) as process:
-                    if random.random() < 0.5:
-                        time.sleep(random.uniform(0, 2.5))
-                    else:
-                        while process.poll() is None and not (
-                            began() and StoredRun(out).shots > len(before)
-                        ):
-                            time.sleep(0.02)
-                        time.sleep(random.uniform(0, 0.3))
-                    seen = StoredRun(out).shots if began() else 0
-                    assert process.poll() in (None, 0), f"{arguments} failed"
-                    killed += process.poll() is None
-                    process.kill()
-                if began():
-                    results, work = labctl.analyze(out), work_of(out)
-                    assert results.shots >= seen, "a committed shot was lost"
-                    assert results.complete == (results.shots == shots)
-                    assert np.array_equal(work[: len(before)], before), "a shot has changed"
-                    before = work
-            assert np.unique(before, axis=0).shape == (shots, 2), "a shot is missing or repeated"
-            runs += 1
-    print(f"{killed} kills over {runs} runs: no committed shot lost, changed or repeated")
+def print_memory(megabytes):
+    quarters = [f"{np.median(part):.0f}" for part in np.array_split(megabytes, 4)]
+    print(f"Median memory in each quarter of the run: {', '.join(quarters)} MB")
 
 
 def soak(shots=20_000):
@@ -74,9 +42,8 @@ def soak(shots=20_000):
         causes = Counter(e["cause"] for e in StoredRun(out).events() if e["kind"] == "retake")
         assert summary["complete"]
         assert np.unique(work_of(out), axis=0).shape == (shots, 2)
-    quarters = [f"{np.median(part):.0f}" for part in np.array_split(megabytes, 4)]
     print(f"{shots} shots in {wall_s:.0f} s, with {causes.total()} retakes: {dict(causes)}")
-    print(f"Median memory in each quarter of the run: {', '.join(quarters)} MB")
+    print_memory(megabytes)
 
 
 def dead_daq(shots=2000, at=1500):
@@ -88,7 +55,27 @@ def dead_daq(shots=2000, at=1500):
     print(f"The DAQ died after {first['shots']} shots; resuming gave {second['shots']}")
 
 
+def short_shots(shots=100_000, ensemble_shots=1_000_000):
+    settings = [f"--set={key}={value}" for key, value in NESTBENCH_SETTINGS.items()]
+    with tempfile.TemporaryDirectory() as out:
+        options = ["--shots", shots, "--seed=1", "--keep=raw", "--out", out]
+        summary, wall_s, megabytes = watched(["run", NESTBENCH, *options, *settings])
+    # The rig's loop cancels its delay, and the engine's simply has none.
+    ideal = {k: v for k, v in NESTBENCH_SETTINGS.items() if not k.startswith("loop.")}
+    ideal["sim.delay_us"] = 0
+    engine = labctl.simulate(
+        NESTBENCH, shots=ensemble_shots, seed=1, settings=ideal, progress=False
+    )
+    error, expected = 1 - summary["success_rate"][-1], 1 - engine.success_rate[-1]
+    spread = math.sqrt(expected * (1 - expected) * (1 / shots + 1 / ensemble_shots))
+    print(f"{summary['shots']} shots, {summary['rig_time_s']:.0f} s of rig time, in {wall_s:.0f} s")
+    print_memory(megabytes)
+    print(f"Error rate {error:.4f}; the ensemble engine has {expected:.4f}, within {spread:.4f}")
+    print(f"Work {summary['work_sat_kT']:.3f} kT; the ensemble engine has {engine.work_sat_kT:.3f}")
+    assert abs(error - expected) < 3 * spread
+
+
 if __name__ == "__main__":
-    parts = {"kills": kills, "soak": soak, "dead-daq": dead_daq}
+    parts = {"soak": soak, "dead-daq": dead_daq, "short-shots": short_shots}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -1,9 +1,13 @@
-"""Speed and memory of whole runs, as a user starts them, and of analysis with raw storage alone.
+"""Speed and memory of the paper's simulated run, as a user starts it.
 
-python benchmarks/run_speed.py [run] [analysis]
+python benchmarks/run_speed.py [--against FOLDER] [--shots N] [further options of labctl run]
+
+FOLDER is a checkout of another version, such as `git worktree add FOLDER b6db1e1` makes.
 """
 
+import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -12,79 +16,53 @@ from pathlib import Path
 
 import psutil
 
-from labctl.analysis.signals import decimate, to_signals, to_volts
-from labctl.rig.assembly import Rig
-from labctl.rig.interlocks import Baseline, read_interlocks
-from labctl.rig.player import Player
-from labctl.sequencer.ledger import Ledger
-from labctl.sequencer.plan import Job, make_plan
-from labctl.sequencer.shots import Shot
-from labctl.storage import RunWriter
-from labctl.storage.schema import Header
+HERE = Path(__file__).parents[1]
 
 
-def watched(arguments):
+def watched(arguments, checkout=HERE):
     """Run labctl. Returns its JSON, its wall time, and samples of its processes' memory."""
     command = [sys.executable, "-m", "labctl", *map(str, arguments), "--json"]
+    environment = os.environ | {"PYTHONPATH": str(checkout)}
     started_s, megabytes = time.perf_counter(), []
     with tempfile.TemporaryFile() as out:
-        process = psutil.Popen(command, stdout=out, stderr=subprocess.DEVNULL)
+        process = psutil.Popen(
+            command, stdout=out, stderr=subprocess.DEVNULL, cwd=checkout, env=environment
+        )
         while process.poll() is None:
             try:
                 family = [process, *process.children(recursive=True)]
                 megabytes.append(sum(member.memory_info().rss for member in family) / 1e6)
             except psutil.NoSuchProcess:
                 pass
-            time.sleep(0.05)
+            time.sleep(0.1)
         out.seek(0)
         return json.load(out), time.perf_counter() - started_s, megabytes
 
 
-def run():
-    passed = True
-    for shots in (2, 200, 2000):  # the first fills Numba's cache
+def timed(checkout, shots, options):
+    for count in (2, shots):  # the first fills Numba's cache
         with tempfile.TemporaryDirectory() as out:
-            summary, wall_s, megabytes = watched(
-                ["run", "repeated-erasure", "--shots", shots, "--seed", 1, "--out", out]
-            )
-        ratio = summary["rig_time_s"] / wall_s
-        print(
-            f"{shots:5} shots: {summary['rig_time_s']:7.1f} s of rig time in {wall_s:5.1f} s, "
-            f"{ratio:4.1f} times faster; peak memory {max(megabytes):.0f} MB"
-        )
-        passed = ratio >= 20 and max(megabytes) < 1000
-    return passed
+            command = ["run", "repeated-erasure", "--shots", count, "--seed", 1, "--out", out]
+            summary, wall_s, megabytes = watched([*command, *options], checkout)
+    print(
+        f"{checkout}: {summary['rig_time_s']:.0f} s of rig time in {wall_s:.1f} s, "
+        f"{summary['rig_time_s'] / wall_s:.1f} times faster; peak memory {max(megabytes):.0f} MB"
+    )
+    return wall_s, max(megabytes)
 
 
-def analysis(shots=300):
-    """What the host does with a record, with no simulation to pay for."""
-    with tempfile.TemporaryDirectory() as out:
-        plan = make_plan(Job("repeated-erasure", shots, out=out, keep="raw", calibration="nominal"))
-        program, lever, layout = plan.program, plan.calibration, plan.program.layout
-        with Rig(plan.config, seed=1) as rig, RunWriter.create(Path(out)) as writer:
-            rig.set_bias(lever.bias_v)
-            player, scaling = Player(rig, program), rig.daq.scaling
-            records = [player.play(bit % 2, lever.zero_rad) for bit in range(8)]
-            header = Header(program.protocol, lever, layout, scaling, True, "raw", shots, True, 1)
-            recorder = Ledger(writer, header)
-            recorder.begin(program, {})
-            started_s = time.perf_counter()
-            for index in range(shots):
-                record = records[index % len(records)]
-                readings = read_interlocks(rig, Baseline.of(lever), record)
-                steps = decimate(record, layout.samples_per_step)
-                signals = to_signals(to_volts(steps, scaling), lever, lever.zero_rad)
-                player.check_drive(signals.drive)
-                recorder.commit(
-                    Shot(index % 2, record, steps, signals, lever.drift, readings, 0), 0
-                )
-            recorder.save()
-            writer.close("complete")
-            ratio = shots * layout.samples / layout.rate_hz / (time.perf_counter() - started_s)
-    print(f"Analysis with raw storage keeps up with {ratio:.1f} times the DAQ's rate")
-    return ratio >= 10
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", type=Path)
+    parser.add_argument("--shots", type=int, default=2000)
+    args, options = parser.parse_known_args()
+    wall_s, megabytes = timed(HERE, args.shots, options)
+    if args.against is None:
+        return megabytes < 1000
+    ratio = timed(args.against.absolute(), args.shots, options)[0] / wall_s
+    print(f"This version is {ratio:.2f} times as fast")
+    return megabytes < 1000 and ratio >= 1.5
 
 
 if __name__ == "__main__":
-    parts = {"run": run, "analysis": analysis}
-    sys.exit(not all([parts[name]() for name in sys.argv[1:] or parts]))  # noqa: C419
+    sys.exit(not main())

@@ -8,7 +8,9 @@ from tqdm import tqdm
 from labctl.sequencer.control import Listener, Progress, State
 from labctl.streams import tolerant
 from labctl.values.results import Results
+from labctl.wording import format_duration
 
+_SHOTS_BAR = "{l_bar}{bar}| {n}/{total} shots [{elapsed}{postfix}]"
 _STATE_LINES = {
     State.HELD: "Paused by an interlock",
     State.PAUSED: "Paused",
@@ -44,10 +46,13 @@ class ProgressBar(Listener):
 
     def began(self, results: Results) -> None:
         rig = "Simulated rig" if results.simulated else "Real rig"
-        self._show(rig, results.shots, results.shots_requested, unit="shot")
+        self._show(rig, results.shots, results.shots_requested, bar_format=_SHOTS_BAR)
 
     def shot(self, progress: Progress) -> None:
-        self._bar.update()
+        if progress.latest:
+            left = "" if progress.left_s is None else f"{format_duration(progress.left_s)} left"
+            self._bar.set_postfix_str(left, refresh=False)
+            self._bar.update(progress.shots - self._bar.n)
 
     def counting(self, title: str, done: int, total: int, unit: str = "shot") -> None:
         """For work other than taking a run."""

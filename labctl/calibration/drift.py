@@ -216,14 +216,19 @@ def _power_balance(
     return float(np.sum((drag.conj() * residual).real)) - from_bath, float(np.sum(abs(drag) ** 2))
 
 
+def acquire_s(calibration: Calibration) -> float:
+    """How long it takes to find the zero."""
+    force_density = Lever(calibration.f0_hz, calibration.Q).force_density(1.0)
+    return float(np.clip(force_density / (2 * ACQUIRE_ERROR**2), *ACQUIRE_S))
+
+
 def _find_zero(rig: Rig, calibration: Calibration, on_wait: OnWait) -> tuple[float, float, float]:
     """The phase at which the undriven lever rests, its variance in sigma0^2, and when."""
     lever = Lever(calibration.f0_hz, calibration.Q)
     force_density = lever.force_density(1.0)
-    duration_s = float(np.clip(force_density / (2 * ACQUIRE_ERROR**2), *ACQUIRE_S))
     daq = rig.daq
     per_step = max(1, round(daq.rate_hz / (24 * calibration.f0_hz)))
-    steps = max(round(duration_s * daq.rate_hz / per_step), 240)
+    steps = max(round(acquire_s(calibration) * daq.rate_hz / per_step), 240)
     volts = to_volts(decimate(daq.record(steps * per_step, on_wait), per_step), daq.scaling)
     phasor = calibration.ellipse.phasor(volts[0], volts[1])
     rough_rad = float(np.angle(phasor.mean()))

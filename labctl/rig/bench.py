@@ -65,6 +65,15 @@ class Bench:
         if self.simulation and self.simulation.world.paced != realtime:
             self.simulation.world.paced = realtime
 
+    @property
+    def keeps_time(self) -> bool:
+        """Whether the rig's time passes while the host does other things."""
+        return self.simulation is None or self.simulation.world.paced
+
+    def burst(self, shots: int, shot_s: float) -> AbstractContextManager[None]:
+        """Simulated faults go by shots, and within this block one trigger plays several."""
+        return self.simulation.faults.burst(shots, shot_s) if self.simulation else nullcontext()
+
     def before_the_run(self) -> AbstractContextManager[None]:
         """Shots within this block bring no nearer a simulated fault that is set for "shot 1500"."""
         return self.simulation.faults.uncounted() if self.simulation else nullcontext()

@@ -39,6 +39,7 @@ def fire_and_read(
     daq.expect_trigger()
     check_board()
     board.fire()
+    on_wait()  # at least once, however short the record
     record = daq.read(on_wait=keep_alive)
     check_board()
     return record

@@ -49,6 +49,10 @@ class Readings:
     def reason(self) -> str:
         return "; ".join(self.problems.values())
 
+    def with_light(self, light: float, problem: str) -> "Readings":
+        problems = self.problems | ({"light": problem} if problem else {})
+        return replace(self, light=light, problems=problems)
+
 
 class InterlockError(RunError):
     """The bias was to rise, and did not."""
@@ -68,11 +72,16 @@ def read_interlocks(
     margin = RESUME_MARGIN if resuming else 1.0
     if record is None:
         record = rig.daq.record(round(_PROBE_S * rig.daq.rate_hz))
+    light, problem = judge_light(rig, baseline, record, margin)
+    return read_instruments(rig, baseline, margin).with_light(light, problem)
+
+
+def read_instruments(rig: Devices, baseline: Baseline, margin: float = 1.0) -> Readings:
+    """Pressure and bias. Board and DAQ are left alone, so a record may be under way."""
     pressure_mbar, pressure = read_pressure(rig, baseline, margin)
-    contrast, light = judge_light(rig, baseline, record, margin)
     bias_v, bias = read_bias(rig, baseline)
-    problems = {"pressure": pressure, "light": light, "bias": bias}
-    return Readings(pressure_mbar, bias_v, contrast, {k: v for k, v in problems.items() if v})
+    problems = {"pressure": pressure, "bias": bias}
+    return Readings(pressure_mbar, bias_v, math.nan, {k: v for k, v in problems.items() if v})
 
 
 def ramp_bias(rig: Devices, volts: float, baseline: Baseline, on_wait: OnWait) -> None:

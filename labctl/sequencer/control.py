@@ -59,14 +59,14 @@ class Control:
         """Whether a simulated rig keeps to a real one's pace."""
 
     def pause(self) -> None:
-        """Takes effect between shots."""
+        """Takes effect between records."""
         self.pausing = True
 
     def resume(self) -> None:
         self.pausing = False
 
     def stop(self) -> None:
-        """Takes effect at once. The shot in flight is dropped; the run can be resumed later."""
+        """Takes effect at once. Shots in flight are dropped; the run can be resumed later."""
         self.stopping = True
 
     def check(self) -> None:
@@ -86,12 +86,20 @@ class Progress:
     record_ended_s: float
     """On the clock of `time.monotonic`."""
     results: Callable[[], Results]
-    """Everything committed when it is called, as a copy. Takes some milliseconds. Call it now or
-    later, but only from the sequencer's thread."""
+    """Everything committed when it is called, which may be more than `shots`, as a copy. Takes
+    some milliseconds. Any thread may call it, now or later."""
+    latest: bool = True
+    """False if the next shot is told of at once, as in a burst. A display can skip this one."""
+    left_s: float | None = None
+    """Until the last shot, by the wall clock and the recent pace. None until that is known."""
 
 
 class Listener:
-    """Override what you need. All is called in the sequencer's thread, and holds it up."""
+    """Override what you need. All is called in the thread that takes the run, and holds it up.
+
+    `shot` is called once for each shot, in order, usually while a later record is being taken. So
+    it must leave the rig alone, and time spent in it costs none of the rig's unless it is long.
+    """
 
     def state(self, state: State, reason: str) -> None: ...
 

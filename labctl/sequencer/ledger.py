@@ -1,15 +1,17 @@
 """Analyses each good shot and commits it."""
 
+import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from labctl.analysis.shot import Trajectory
+from labctl.analysis.shot import ShotFigures
 from labctl.analysis.totals import Totals
 from labctl.errors import RunError
 from labctl.rig.program import Program
-from labctl.sequencer.shots import Shot
+from labctl.sequencer.control import Progress
+from labctl.sequencer.inspection import Shot
 from labctl.storage import CorruptShotError, Dataset, RunWriter, StoredRun, schema
 from labctl.storage.replay import facts_of, restore_totals
 from labctl.storage.shots import StoredShots
@@ -20,20 +22,24 @@ CHECKPOINT_S = 120.0
 
 
 class Ledger:
-    """Holds the run's sums. A shot enters them only once it is on disk."""
+    """Holds the run's sums. A shot enters them only once it is on disk.
+
+    One thread at a time may commit or save, while any other asks for `results`.
+    """
 
     def __init__(self, writer: RunWriter, header: schema.Header) -> None:
         self.writer, self.header = writer, header
         self._analyser = header.analyser()
         self._totals = Totals(self._analyser)
         self._facts: dict[str, Any] = {}
+        self._sums_turn = threading.Lock()
         self._saved_at_s = time.monotonic()
 
     def begin(self, program: Program, provenance: Mapping[str, Any]) -> None:
         """Start a new run's files."""
         header = self.header
         table = Dataset(
-            program.board.table.words, "1", "The segment table, as uploaded to the board"
+            program.board.table.words, "1", "One shot's segment table, in the board's words"
         )
         registers = {"registers": program.board.registers}
         manifest = header.manifest() | registers | dict(provenance)
@@ -65,32 +71,35 @@ class Ledger:
     def complete(self) -> bool:
         return self.shots >= self.header.shots_requested
 
-    def commit(self, shot: Shot, rig_time_s: float) -> Trajectory:
-        figures, trajectory = self._analyser.analyse(shot.signals, shot.drift)
-        records = {"raw": {"raw": shot.record}, "decimated": {"decimated": shot.steps}}
-        row = {
-            **records.get(self.header.keep, {}),
-            **schema.figures_row(figures),
-            **asdict(shot.drift),
-            "time_s": time.time(),
-            "rig_time_s": rig_time_s,
-            "pressure_mbar": shot.readings.pressure_mbar,
-            "bias_v": shot.readings.bias_v,
-            "light": shot.readings.light,
-            "initial_bit": shot.bit,
-            "session": self.writer.session,
-        }
-        # A resumed run keeps the columns that it began with, which may be fewer.
-        self.writer.append({column.name: row[column.name] for column in self.writer.columns})
-        self._totals.add(figures, rig_time_s)
-        self._totals.curves.add(trajectory)
+    def commit(self, shots: Sequence[Shot]) -> list[Progress]:
+        """Analyse shots and store them together."""
+        analysed = [self._analyser.analyse(shot.signals, shot.drift) for shot in shots]
+        self.writer.append(*map(self._row, shots, (figures for figures, _ in analysed)))
+        news = []
+        with self._sums_turn:
+            for shot, (figures, trajectory) in zip(shots, analysed, strict=True):
+                self._totals.add(figures, shot.rig_time_s)
+                self._totals.curves.add(trajectory)
+                news.append(
+                    Progress(
+                        self.shots,
+                        self.header.shots_requested,
+                        trajectory,
+                        shot.readings,
+                        shot.drift,
+                        shot.ended_s,
+                        self.results,
+                        latest=shot is shots[-1],
+                    )
+                )
         if time.monotonic() - self._saved_at_s > CHECKPOINT_S:
             self.save()
-        return trajectory
+        return news
 
     def results(self) -> Results:
-        reader = StoredShots(self.writer.directory, self.header, self.shots)
-        return self._totals.results(**self._facts, reader=reader)
+        with self._sums_turn:
+            reader = StoredShots(self.writer.directory, self.header, self.shots)
+            return self._totals.results(**self._facts, reader=reader)
 
     def save(self) -> None:
         results = self.results()
@@ -99,3 +108,20 @@ class Ledger:
         del summary["directory"]  # a run can be moved
         self.writer.save_results(datasets, summary)
         self._saved_at_s = time.monotonic()
+
+    def _row(self, shot: Shot, figures: ShotFigures) -> schema.Row:
+        records = {"raw": {"raw": shot.record}, "decimated": {"decimated": shot.steps}}
+        row = {
+            **records.get(self.header.keep, {}),
+            **schema.figures_row(figures),
+            **asdict(shot.drift),
+            "time_s": time.time() - (time.monotonic() - shot.ended_s),
+            "rig_time_s": shot.rig_time_s,
+            "pressure_mbar": shot.readings.pressure_mbar,
+            "bias_v": shot.readings.bias_v,
+            "light": shot.readings.light,
+            "initial_bit": shot.bit,
+            "session": self.writer.session,
+        }
+        # A resumed run keeps the columns that it began with, which may be fewer.
+        return {column.name: row[column.name] for column in self.writer.columns}

@@ -8,6 +8,7 @@ import math
 import time
 from collections import deque
 
+from labctl.calibration.drift import acquire_s
 from labctl.rig.config import RigConfig
 from labctl.rig.program import Program
 
@@ -59,7 +60,8 @@ class Pace:
 
 def predict_rig_time_s(program: Program, config: RigConfig, shots: int) -> float:
     """Rehearses the first records with the rules above, and takes the rest to go like the last."""
-    pace, now_s, unvouched = Pace(program, config, 0, shots), 0.0, 0
+    pace, unvouched = Pace(program, config, 0, shots), 0
+    now_s = pace.reading_s + acquire_s(program.calibration)
     marks = [(0, now_s)]
     while pace.remaining and len(marks) <= _RECORDS_REHEARSED:
         count = pace.burst

@@ -1,10 +1,11 @@
 """A whole run, top to bottom."""
 
+from drivers import RetakeError
 from labctl.recipes import split_settings
 from labctl.rig.assembly import Rig
 from labctl.rig.config import RigConfig
 from labctl.rig.program import Program
-from labctl.sequencer.control import Progress, State
+from labctl.sequencer.control import State
 from labctl.sequencer.ledger import Ledger
 from labctl.sequencer.plan import Plan, build_program, program_warnings, provenance
 from labctl.sequencer.resumption import Resumption
@@ -73,26 +74,19 @@ class Sequencer:
             self._ledger.save()
 
     def _take_shots(self, rig: Rig, config: RigConfig, program: Program, drift: Drift) -> None:
-        ledger, listener = self._ledger, self._status.listener
+        """Records are taken back to back. Analysis and storage follow behind, in other threads."""
+        ledger = self._ledger
         assert ledger is not None
-        source = ShotSource(rig, config, program, ledger.header.scaling, drift, self._status)
-        self._status.enter(State.RUNNING)
-        listener.began(ledger.results())
-        previous_s = rig.clock.now()
-        while not ledger.complete:
-            rig.bench.pace(self._status.control.realtime)
-            shot = source.take(ledger.shots)
-            now_s = rig.clock.now()
-            trajectory = ledger.commit(shot, now_s - previous_s)
-            previous_s = now_s
-            listener.shot(
-                Progress(
-                    ledger.shots,
-                    ledger.header.shots_requested,
-                    trajectory,
-                    shot.readings,
-                    shot.drift,
-                    shot.ended_s,
-                    ledger.results,
-                )
-            )
+        with ShotSource(rig, config, program, ledger, drift, self._status) as source:
+            self._status.enter(State.RUNNING)
+            self._status.listener.began(ledger.results())
+            while True:
+                try:
+                    while source.remaining:
+                        source.pause_if_asked()
+                        source.get_ready()
+                        source.play()
+                    source.catch_up()
+                    return
+                except RetakeError as spoiled:
+                    source.retake(spoiled)

@@ -1,11 +1,13 @@
 """A run's figures from the simulator's true state, sharing no code with the analysis."""
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
 from labctl.controller import Controller
 from labctl.rig.assembly import Rig
+from labctl.rig.program import compile_program
 from labctl.sequencer import Listener
 from labctl.sequencer.plan import make_plan
 
@@ -28,6 +30,23 @@ def true_figures(job):
         return Controller(witness, rig=rig).run(plan), witness.figures()
 
 
+def watch_shots(rig):
+    """A queue that gains, for each shot played from now on, the truth, its capture and its place.
+
+    Listeners hear of a shot only when the world has moved on.
+    """
+    bench, played = rig.bench.simulation, deque()
+    seen = bench.faults.triggers
+
+    def on_capture(capture):
+        nonlocal seen
+        places, seen = range(bench.faults.triggers - seen), bench.faults.triggers
+        played.extend((bench.world.truth(), capture, place) for place in places)
+
+    bench.world.on_capture = on_capture
+    return played
+
+
 class _Witness(Listener):
     def __init__(self, rig):
         self.rig, self.world = rig, rig.bench.simulation.world
@@ -36,14 +55,19 @@ class _Witness(Listener):
     def began(self, results):
         self.results = results
         self.world.record_truth, self.world.truth_every = True, EVERY
-        self.world.on_capture = lambda capture: setattr(self, "capture", capture)
+        self.played, rig = watch_shots(self.rig), self.rig
+        program = compile_program(
+            results.protocol, results.calibration, rig.config, rig.daq.rate_hz
+        )
+        self.shot_s = program.shot_s
 
     def shot(self, progress):
-        truth, used, protocol = self.world.truth(), self.results.calibration, self.results.protocol
-        x, v = self.capture.true_x.astype(float), self.capture.true_v.astype(float)
+        truth, capture, place = self.played.popleft()
+        used, protocol = self.results.calibration, self.results.protocol
+        x, v = capture.true_x.astype(float), capture.true_v.astype(float)
         prelude_s = self.world.board.read("prelude_samples") / self.rig.config.board.sample_rate_hz
         t_s = np.arange(x.size) * EVERY / (self.rig.daq.rate_hz * truth.clock_ratio)
-        t_s -= prelude_s + truth.delay_us * 1e-6
+        t_s -= place * self.shot_s + prelude_s + truth.delay_us * 1e-6
 
         # The potential that the lever really felt, wherever the calibration believed it to be.
         x0, x1, _ = protocol.at(t_s)

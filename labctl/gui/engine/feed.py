@@ -1,7 +1,6 @@
 """Listens to the sequencer, and posts what the window shows of a run."""
 
 import time
-from collections import deque
 from dataclasses import replace
 
 from labctl.calibration.alignment import View
@@ -16,22 +15,19 @@ from labctl.wording import describe_protocol
 
 FRAME_GAP_S = 0.15
 """A copy of the results costs about as much as simulating a shot, and no eye needs more."""
-_SHOTS_TIMED = 30
 _ENDS = (State.COMPLETE, State.STOPPED, State.FAILED)
 
 
 class Feed(Listener):
     def __init__(self, bulletin: Bulletin) -> None:
-        self._bulletin, self._realtime = bulletin, False
+        self._bulletin = bulletin
         self._unposted: Progress | None = None
         self._posted_s = 0.0
-        self._times_s: deque[float] = deque(maxlen=_SHOTS_TIMED)
         self._held: Notice | None = None
 
     def state(self, state: State, reason: str) -> None:
         bulletin = self._bulletin
         self._post()  # no further shot may come, so what is on show must be exact
-        self._times_s.clear()
         if state is not State.SECURING and state not in _ENDS:
             bulletin.look = None  # it is from before whatever has just happened
         if state is State.PREPARING:
@@ -90,14 +86,11 @@ class Feed(Listener):
 
     def shot(self, progress: Progress) -> None:
         self._unposted = progress
-        if time.monotonic() - self._posted_s >= FRAME_GAP_S:
-            self._post()
-        if self._realtime != self._bulletin.controller.control.realtime:
-            self._realtime = not self._realtime
-            self._times_s.clear()
-        self._times_s.append(time.monotonic())
-        self._read(progress.readings)
-        self._count(progress.shots, progress.shots_requested)
+        if progress.latest:
+            if time.monotonic() - self._posted_s >= FRAME_GAP_S:
+                self._post()
+            self._read(progress.readings)
+            self._count(progress.shots, progress.shots_requested, progress.left_s)
 
     def _post(self) -> None:
         if progress := self._unposted:
@@ -105,10 +98,7 @@ class Feed(Listener):
             self._bulletin.frame = Frame(results, progress.trajectory, progress.record_ended_s)
             self._unposted, self._posted_s = None, time.monotonic()
 
-    def _count(self, shots: int, requested: int) -> None:
-        times_s, left_s = self._times_s, None
-        if len(times_s) > 1:
-            left_s = (requested - shots) * (times_s[-1] - times_s[0]) / (len(times_s) - 1)
+    def _count(self, shots: int, requested: int, left_s: float | None = None) -> None:
         detail = f"{shots} of {requested} shots"
         self._bulletin.status = Headway(State.RUNNING, detail, shots / requested, left_s)
 

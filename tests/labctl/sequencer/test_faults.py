@@ -64,7 +64,7 @@ def test_a_spoiled_shot_is_logged_and_retaken(tmp_path, benches, fault):
 
 
 def test_retakes_are_bounded(tmp_path, benches):
-    with pytest.raises(labctl.RunError, match=r"shot 0 was spoiled 3 times running.*no trigger"):
+    with pytest.raises(labctl.RunError, match=r"shot 1 was spoiled 3 times running.*no trigger"):
         quick_run(tmp_path, settings={"faults.trigger_unwired": True, "run.max_retakes": 2})
     assert benches[0].faults.triggers == 3
     assert_left_safe(benches[0])
@@ -73,9 +73,9 @@ def test_retakes_are_bounded(tmp_path, benches):
 def test_a_record_out_of_step_with_the_table_is_caught_by_the_monitor(tmp_path, monkeypatch):
     play, calls = Player.play, []
 
-    def slipping(self, bit, zero_rad):
-        calls.append(bit)
-        return np.roll(play(self, bit, zero_rad), 600 if len(calls) == 2 else 0, axis=1)
+    def slipping(*arguments):
+        calls.append(arguments)
+        return np.roll(play(*arguments), 600 if len(calls) == 2 else 0, axis=1)
 
     monkeypatch.setattr(Player, "play", slipping)
     assert quick_run(tmp_path).shots == 4
@@ -105,10 +105,12 @@ def test_an_interlock_holds_the_run_until_all_has_settled(tmp_path, benches, fau
     assert len(held) == 1
     assert cause in held[0][0]
     assert held[0][1] == 0
-    # No shot is fired while it lasts, and the one that it struck does not count.
-    assert benches[0].faults.triggers == 5
+    # No shot is fired in the hold, and the one that it struck does not count. Nor does the one
+    # before, if it still lacked the reading that was to vouch for it.
+    lost = 1 if "light" in fault or fault == "clipping" else 2
+    assert benches[0].faults.triggers == 4 + lost
     run = StoredRun(tmp_path)
-    assert 20 + 5 <= run.column("rig_time_s")[2] < 20 + 5 + 3
+    assert 20 + 5 <= run.column("rig_time_s")[3 - lost] < 20 + 5 + 3
     np.testing.assert_allclose(run.column("pressure_mbar"), 1, rtol=0.05)
     assert_every_record_is_whole(tmp_path, 4)
 
@@ -149,8 +151,8 @@ def test_an_excursion_stops_the_run(tmp_path, benches):
 
 
 def test_a_daq_that_dies_leaves_a_safe_rig_and_a_run_to_resume(tmp_path, benches):
-    with pytest.raises(labctl.RunError, match=r"stopped answering.*15 of 20 shots are stored"):
-        quick_run(tmp_path, 20, {"faults.daq_dies_at": 16})
+    with pytest.raises(labctl.RunError, match=r"stopped answering.*14 of 20 shots are stored"):
+        quick_run(tmp_path, 20, {"faults.daq_dies_at": 16})  # in a burst of two
     assert benches[0].is_safe
     assert labctl.resume(tmp_path, progress=False).complete
     assert_every_record_is_whole(tmp_path, 20)
