@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from labctl.api import analyze, check, load, open_rig, resume, run
     from labctl.api.calibrating import calibrate
     from labctl.catalogue.listing import runs
+    from labctl.optimizing.api import optimize
     from labctl.reporting.api import report
     from labctl.storage import StoredRun
     from labctl.storage.calibrations import load_calibration
@@ -43,6 +44,7 @@ __all__ = [
     "load_calibration",
     "note",
     "open_rig",
+    "optimize",
     "report",
     "resume",
     "run",
@@ -61,6 +63,7 @@ _HOMES = {
     "load_calibration": "labctl.storage.calibrations",
     "note": "labctl.storage.notes",
     "runs": "labctl.catalogue.listing",
+    "optimize": "labctl.optimizing.api",
     "report": "labctl.reporting.api",
     "simulate": "labctl.sweeping.api",
     "sweep": "labctl.sweeping.api",

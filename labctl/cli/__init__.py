@@ -29,6 +29,7 @@ COMMANDS = {
     "gui": ("gui", "open the operator's window"),
     "model": ("model", "predict a run from the paper's models"),
     "sweep": ("sweep", "scan parameters in simulation"),
+    "optimize": ("optimize", "search for the best erasure protocol for a lever"),
     "reproduce": ("reproduce", "make our version of the paper's figures"),
     "list": ("listing", "list the built-in protocols, rig presets and settings"),
 }

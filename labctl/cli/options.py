@@ -28,6 +28,17 @@ def add_set(parser: argparse.ArgumentParser, examples: str = "tau_ms=4 or sim.Q=
     )
 
 
+def add_study(parser: argparse.ArgumentParser) -> None:
+    """Where a sweep or a search is stored, and what works on it."""
+    parser.add_argument(
+        "--out",
+        metavar="DIR",
+        help="name the same folder again to continue (default: a new folder under ./runs)",
+    )
+    parser.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead")
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object on stdout")
 

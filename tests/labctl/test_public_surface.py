@@ -19,6 +19,8 @@ FUNCTIONS = {
     "note": "run text name",
     "runs": "folder",
     "open_rig": "rig seed settings",
+    "optimize": "minimize max_error x0 x1 damping calibration rig seed out effort workers "
+    "scheduler progress on_progress stop settings",
     "report": "runs out fit_Q progress",
     "resume": "directory rig progress",
     "run": "protocol shots rig seed out keep calibration realtime name note progress settings",
@@ -44,6 +46,8 @@ OPTIONS = {
     "model": "--set --thermal-only --json",
     "sweep": "--scan --engine --shots --seed --set --out --calibration --workers "
     "--scheduler --json",
+    "optimize": "--minimize --max-error --x0 --x1 --damping --set --calibration --rig --seed "
+    "--effort --out --workers --scheduler --json",
     "reproduce": "--out --seed --quick --workers --json",
     "list": "",
 }
