@@ -1,34 +1,19 @@
-"""The bias source, a Keithley 2400, through PyVISA. Its voltage is only ever ramped."""
+"""The bias source, a Keithley 2400, 2401 or 2410, through PyVISA. It is only ever ramped."""
 
-import itertools
 import math
-from collections.abc import Callable, Collection
-from typing import TypeVar
+from collections.abc import Callable
 
 from pydantic import Field
 
 from drivers.base import Driver, on_failure
 from drivers.clock import Clock
 from drivers.errors import DeviceError
-from drivers.visa import ATTEMPTS, Link, NoReplyError, VisaSettings
+from drivers.keithley import Keithley, RefusalError
+from drivers.visa import ATTEMPTS, Link, VisaSettings
 
-# Half a step of the 200 V range, with a little to spare.
-_READ_BACK_TOLERANCE_V = 0.003
-# "Query interrupted" and "query unterminated": the traces of our own resynchronising.
-_HARMLESS_ERRORS = (-410, -420)
 _TOO_SMALL_FOR_SENSE_RANGE = 822
-_ERROR_QUEUE_LENGTH = 10
 
-T = TypeVar("T")
 OnStep = Callable[[float], object]
-
-
-class _RefusalError(DeviceError):
-    """`codes` are those of the source's error queue."""
-
-    def __init__(self, message: str, codes: Collection[float] = ()) -> None:
-        super().__init__(message)
-        self.codes = codes
 
 
 class BiasSettings(VisaSettings):
@@ -46,12 +31,10 @@ class BiasSource(Driver):
     def __init__(self, settings: BiasSettings, clock: Clock) -> None:
         self._settings = settings
         self._clock = clock
-        self._tags = itertools.cycle(range(1, 256))
         self._link = Link("bias source", settings, serial_line_end="\r")
         with on_failure(self._link.close):
-            self._link.drain()
-            self._identify()
-            self._send("*CLS")  # Never *RST, which would drop a live output in one step.
+            self._source = Keithley(self._link)
+            self.identity = self._source.identity
             self.found_live_v = self._live_level_v()
 
     @property
@@ -71,16 +54,20 @@ class BiasSource(Driver):
     def limit_current(self) -> None:
         """Apply `compliance_a`, as every `ramp_to` does.
 
-        The limit cannot be under 0.1% of the measuring range, which is as someone left it.
+        The measuring range, which is as someone left it, must match: a lower one would clamp the
+        current itself. It cannot be set above the limit, nor the limit under 0.1% of it.
         """
         amps = f"{self.settings.compliance_a:.6g}"
+        limit, measuring_range = f":SENS:CURR:PROT {amps}", f":SENS:CURR:RANG {amps}"
         try:
-            self._command(f":SENS:CURR:PROT {amps}")
-        except _RefusalError as refusal:
+            self._source.command(limit)
+        except RefusalError as refusal:
             if _TOO_SMALL_FOR_SENSE_RANGE not in refusal.codes:
                 raise
-            self._command(f":SENS:CURR:RANG {amps}")
-            self._command(f":SENS:CURR:PROT {amps}")
+            self._source.command(measuring_range)
+            self._source.command(limit)
+        else:
+            self._source.command(measuring_range)
 
     def ramp_to(
         self, volts: float, on_step: OnStep | None = None, rate_v_per_s: float | None = None
@@ -92,6 +79,11 @@ class BiasSource(Driver):
         limit_v, fastest = self.settings.limit_v, self.settings.ramp_v_per_s
         if not abs(volts) <= limit_v:
             raise ValueError(f"a bias of {volts:g} V is beyond bias.limit_v, {limit_v:g} V")
+        if abs(volts) > (model := self._source.model).most_v:
+            raise DeviceError(
+                f"a {model.name} gives at most {model.most_v:g} V, not {abs(volts):g} V: "
+                "lower setup.bias_v"
+            )
         rate = fastest if rate_v_per_s is None else rate_v_per_s
         if not 0 < rate <= fastest:
             raise ValueError(
@@ -116,11 +108,17 @@ class BiasSource(Driver):
         An interrupt, or an error in `on_step`, is raised only once the output is off.
         """
         held: list[BaseException] = []
-        failures = 0
+        failures, lowest_v = 0, math.inf
+
+        def reached(level_v: float) -> float:
+            """A poor link is put up with as long as the level keeps falling."""
+            nonlocal failures, lowest_v
+            if abs(level_v) < lowest_v:
+                failures, lowest_v = 0, abs(level_v)
+            return level_v
 
         def step(level_v: float) -> None:
-            nonlocal failures
-            failures = 0  # A poor link is put up with as long as the level keeps falling.
+            reached(level_v)
             try:
                 if on_step is not None and not held:
                     on_step(level_v)
@@ -129,7 +127,7 @@ class BiasSource(Driver):
 
         while True:
             try:
-                self._ramp(self.level_v, 0.0, self.settings.ramp_v_per_s, step)
+                self._ramp(reached(self.level_v), 0.0, self.settings.ramp_v_per_s, step)
                 self._set(":SOUR:VOLT", 0)  # in case it was switched off by hand at some level
                 self._set(":OUTP", 0)
                 break
@@ -153,40 +151,26 @@ class BiasSource(Driver):
                 self.ramp_off()
             self._link.close()
 
-    def _identify(self) -> None:
-        def ask() -> str:
-            # Plainly: a device that is not ours should be sent nothing but this.
-            self._send("*IDN?")
-            return self._link.receive(lambda line: line.count(",") == 3 and ";" not in line)
-
-        # Half a message, left by a program that was killed, spoils the first try.
-        reply = _retried(ask)
-        maker, model, serial, firmware = (part.strip() for part in reply.split(","))
-        if "KEITHLEY" not in maker.upper() or "2400" not in model:
-            raise DeviceError(
-                f"the {self._link.name} is not a Keithley 2400 but {reply!r}: check bias.resource"
-            )
-        self.identity = {"model": "Keithley 2400", "serial": serial, "firmware": firmware}
-
     def _live_level_v(self) -> float | None:
-        output, function, level = self._ask(":OUTP?", ":SOUR:FUNC?", ":SOUR:VOLT?")
-        if self._parse(output) == 0:
+        output, function, level = self._source.ask(":OUTP?", ":SOUR:FUNC?", ":SOUR:VOLT?")
+        if self._source.number(output) == 0:
             return None
         if not function.startswith("VOLT"):
             raise DeviceError(
                 f"the {self._link.name} is on and sourcing current: bring it to zero by hand"
             )
-        return self._parse(level)
+        return self._source.number(level)
 
     def _switch_on_at_zero(self) -> None:
-        self._command(":SOUR:FUNC VOLT")
-        self._command(":SOUR:VOLT:MODE FIX")
+        self._source.command(":SOUR:FUNC VOLT")
+        self._source.command(":SOUR:VOLT:MODE FIX")
         self._set(":SOUR:VOLT", 0)
-        # First, because the 200 V range is refused while more than 105 mA is allowed.
+        # First, because the highest range is refused while much current is allowed.
         self.limit_current()
-        self._command(f":SOUR:VOLT:RANG {self.settings.limit_v:.6g}")
+        range_v = min(self.settings.limit_v, self._source.model.most_v)
+        self._source.command(f":SOUR:VOLT:RANG {range_v:.6g}")
         # Off then means 0 V. An open relay would leave the electrode floating.
-        self._command(":OUTP:SMOD NORM")
+        self._source.command(":OUTP:SMOD NORM")
         self._set(":OUTP", 1)
 
     def _ramp(self, from_v: float, to_v: float, rate: float, on_step: OnStep | None) -> None:
@@ -201,63 +185,10 @@ class BiasSource(Driver):
                 on_step(level_v)
 
     def _set(self, header: str, value: float) -> None:
-        (reply,) = self._command(f"{header} {value:.7g}", f"{header}?")
-        if abs(self._parse(reply) - value) > _READ_BACK_TOLERANCE_V:
+        (reply,) = self._source.command(f"{header} {value:.7g}", f"{header}?")
+        # The source rounds a level: allow half a step, with a little to spare.
+        if abs(self._source.number(reply) - value) > 0.6 * self._source.model.resolution_v:
             raise DeviceError(f"the {self._link.name} reads back {header} {reply}, not {value:g}")
 
-    def _command(self, command: str, *queries: str) -> list[str]:
-        """Send a command, then the queries. A refusal shows only in the error queue."""
-        self._send(command)
-        *replies, entry = self._ask(*queries, ":SYST:ERR?")
-        errors = {}
-        for _ in range(_ERROR_QUEUE_LENGTH):
-            code = self._parse(entry.partition(",")[0])
-            if code == 0:
-                break
-            if code not in _HARMLESS_ERRORS:
-                errors[code] = entry
-            (entry,) = self._ask(":SYST:ERR?")
-        if errors:
-            reasons = "; ".join(errors.values())
-            raise _RefusalError(f"the {self._link.name} refused {command}: {reasons}", set(errors))
-        return replies
-
     def _number(self, query: str) -> float:
-        return self._parse(self._ask(query)[0])
-
-    def _ask(self, *queries: str) -> list[str]:
-        return _retried(lambda: self._exchange(queries))
-
-    def _exchange(self, queries: tuple[str, ...]) -> list[str]:
-        """Ask in one message that makes its reply begin with a fresh tag.
-
-        The tag is stored in, and read from, the event enable mask, which nothing here uses.
-        A late or stale reply carries another tag and is skipped.
-        """
-        tag = next(self._tags)
-        self._send(f"*ESE {tag};*ESE?;{';'.join(queries)}")
-        reply = self._link.receive(
-            lambda line: line.startswith(f"{tag};") and line.count(";") >= len(queries)
-        )
-        return [part.strip() for part in reply.split(";", len(queries))[1:]]
-
-    def _send(self, message: str) -> None:
-        self._link.send(message + self._link.line_end)
-
-    def _parse(self, reply: str) -> float:
-        try:
-            value = float(reply)
-        except ValueError:
-            value = math.nan
-        if not abs(value) < 9e37:  # SCPI writes "no value" as 9.91e37.
-            raise DeviceError(f"the {self._link.name} answered {reply!r} in place of a number")
-        return value
-
-
-def _retried(ask: Callable[[], T]) -> T:
-    for _ in range(ATTEMPTS - 1):
-        try:
-            return ask()
-        except NoReplyError:
-            continue
-    return ask()
+        return self._source.number(self._source.ask(query)[0])

@@ -49,10 +49,10 @@ class Link:
             ) from error
         with on_failure(self.close), self._translated("cannot be opened"):
             self._resource = manager.open_resource(settings.resource)
-            serial = self._resource.interface_type == pyvisa.constants.InterfaceType.asrl
-            if serial:
+            self.is_serial = self._resource.interface_type == pyvisa.constants.InterfaceType.asrl
+            if self.is_serial:
                 self._resource.baud_rate = settings.baud_rate
-            self.line_end = serial_line_end if serial else "\n"
+            self.line_end = serial_line_end if self.is_serial else "\n"
             self._resource.read_termination = self.line_end
             self._resource.timeout = self._timeout_ms
 
@@ -61,10 +61,13 @@ class Link:
         with self._translated("cannot be written to"):
             self._open_resource().write_raw(message.encode("ascii"))
 
-    def receive(self, wanted: Callable[[str], object]) -> str:
-        """Return the first line that is `wanted`. Those before it answer older questions."""
+    def receive(self, wanted: Callable[[str], object], *, once: bool = False) -> str:
+        """Return the first line that is `wanted`. Those before it answer older questions.
+
+        With `once`, only one line is read.
+        """
         heard = ""
-        for _ in range(_MOST_LINES):
+        for _ in range(1 if once else _MOST_LINES):
             line = self._read_line()
             if line is None:
                 break
@@ -75,8 +78,13 @@ class Link:
             f"the {self.name} does not answer{heard}: check its power, cable and address"
         )
 
+    def clear(self) -> None:
+        """Discard whatever is waiting. On a bus that is a device clear, which keeps settings."""
+        if self.is_serial or not self._device_clear():
+            self.drain()
+
     def drain(self) -> None:
-        """Discard whatever is waiting. Unlike a device clear, every VISA backend can do this."""
+        """Read and discard whatever is waiting."""
         with self._translated("cannot be read"):
             self._open_resource().timeout = _DRAIN_TIMEOUT_MS
             try:
@@ -95,6 +103,21 @@ class Link:
         if resource is not None:
             with self._translated("cannot be closed"):
                 resource.close()
+
+    def _device_clear(self) -> bool:
+        """False if this VISA backend has none."""
+        import pyvisa
+
+        with self._translated("cannot be reached (check its power, cable and address)"):
+            try:
+                self._open_resource().clear()
+            except NotImplementedError:
+                return False
+            except pyvisa.VisaIOError as error:
+                if error.error_code != pyvisa.constants.StatusCode.error_nonsupported_operation:
+                    raise
+                return False
+        return True
 
     def _read_line(self) -> str | None:
         import pyvisa

@@ -79,6 +79,8 @@ class Faults(BaseModel):
     host_stall_at: Triggers = ()
 
     source_live_v: float = Field(0.0, ge=-210, le=210, description="the bias is found on at this")
+    source_488_1: bool = Field(False, description="the source is set to the GPIB protocol 488.1")
+    counter_stuck: bool = Field(False, description="the DAQ's count of samples stays at 0")
     wrong_firmware: bool = Field(False, description="the board reports another version")
     trigger_unwired: bool = Field(False, description="no trigger ever reaches the DAQ")
     setup_fails_at: int = Field(0, ge=0, description="this call to a vendor library fails")
@@ -93,7 +95,8 @@ class Faults(BaseModel):
     def active(self) -> bool:
         """Whether any fault is switched on."""
         switches = [*NAMES, *(f"{name}_at" for name in NAMES)]
-        switches += ["source_live_v", "wrong_firmware", "trigger_unwired", "setup_fails_at"]
+        switches += ["source_live_v", "source_488_1", "counter_stuck"]
+        switches += ["wrong_firmware", "trigger_unwired", "setup_fails_at"]
         return any(getattr(self, switch) for switch in switches)
 
 

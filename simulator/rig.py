@@ -59,19 +59,20 @@ class SimulatedRig:
             self.faults = Injector(faults, seed, stream, self.clock, self._effects(faults))
             self.world.on_trigger = self._on_trigger
             self.daq.on_arm = self._on_arm
+            self.daq.counter_stuck = faults.counter_stuck
+            self.bias.scpi = not faults.source_488_1
             if faults.wrong_firmware:
                 self.board.version += 1
             if faults.source_live_v:
                 self.bias.leave_on(faults.source_live_v)
                 self.clock.spend(abs(faults.source_live_v) / self.settings.bias_slew_v_per_s)
 
-            daqmx.plug(self.daq, self.faults.on_call)
-            stack.callback(daqmx.unplug, self.daq)
-            fpga.plug(self.board, self.faults.on_call)
-            stack.callback(fpga.unplug, self.board)
+            stack.enter_context(daqmx.plugged(self.daq, self.faults.on_call))
+            stack.enter_context(fpga.plugged(self.board, self.faults.on_call))
             instruments = {_BIAS_RESOURCE: self.bias, _GAUGE_RESOURCE: self.gauge}
-            self._visa_library = visa.plug(number, instruments, self.clock, self.faults.on_call)
-            stack.callback(visa.unplug, number)
+            self._visa_library = stack.enter_context(
+                visa.plugged(number, instruments, self.clock, self.faults.on_call)
+            )
             self._plugs = stack.pop_all()
 
     @property

@@ -265,7 +265,7 @@ class NiDaq(Daq):
     def _wait_for(
         self, samples: int, timeout_s: float, on_wait: Callable[[], object] | None, poll_s: float
     ) -> None:
-        began_s = self._clock.now()
+        began_s, duration_s = self._clock.now(), samples / self.rate_hz
         while True:
             # Time is read before the count when lateness is judged, and after it when earliness
             # is, so that a host that stalls in between accuses the card of neither.
@@ -274,21 +274,34 @@ class NiDaq(Daq):
             possible_s = self._clock.now() - self._earliest_start_s
             if count > possible_s * self.rate_hz * (1 + _CLOCK_TOLERANCE) + 2:
                 raise _stray_trigger()
-            if count >= samples:
+            # On some cards the count sticks, though the samples come and can be read.
+            if count >= samples or (possible_s > duration_s and self._done()):
                 return
-            if count == 0 and waited_s > timeout_s:
+            overdue = waited_s > duration_s + timeout_s
+            if count == 0 and waited_s > timeout_s and self._missed_trigger(overdue):
                 raise RetakeError(
                     f"the DAQ saw no trigger on {self.settings.trigger} within {timeout_s:g} s",
                     "no trigger",
                 )
-            if waited_s > samples / self.rate_hz + timeout_s:
+            if overdue:
                 raise RetakeError(
-                    f"the DAQ's record stopped at {count} of {samples} samples", "read timeout"
+                    f"the DAQ's record began, but stopped at {count} of {samples} samples",
+                    "read timeout",
                 )
             end_s = self._clock.now() + (samples - count) / self.rate_hz + _END_MARGIN_S
             if on_wait is not None:
                 on_wait()
             self._clock.sleep(max(min(poll_s, end_s - self._clock.now()), _SHORTEST_POLL_S))
+
+    def _done(self) -> bool:
+        with self._translated("report its progress"):
+            return bool(self._task.is_task_done())
+
+    def _missed_trigger(self, overdue: bool) -> bool:
+        """With no count of edges, that is known only once the record should have been done."""
+        if self._edges_before is not None:
+            return not self._new_edges()
+        return overdue and self._programmed is not None and self._programmed[1]
 
     def _fetch(self, samples: int) -> NDArray[np.int16]:
         data = np.empty((3, samples), np.int16)

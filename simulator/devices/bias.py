@@ -1,4 +1,4 @@
-"""A simulated Keithley 2400, wired to the electrode that faces the lever."""
+"""A simulated Keithley of the 2400 series, wired to the electrode that faces the lever."""
 
 import math
 from collections import deque
@@ -7,12 +7,17 @@ from simulator.devices.clock import VirtualClock
 from simulator.devices.instrument import Instrument
 from simulator.world import World
 
-IDENTITY = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,0000000,simulated"
-RANGES_V = (0.21, 2.1, 21.0, 210.0)
+# By model, the top of each voltage range. Then each range's step, and the most current on it.
+_RANGES_V = {
+    "2400": (0.21, 2.1, 21.0, 210.0),
+    "2401": (0.21, 2.1, 21.0),
+    "2410": (0.21, 2.1, 21.0, 1100.0),
+}
+_STEPS_PER_V = {0.21: 200_000, 2.1: 20_000, 21.0: 2000, 210.0: 200, 1100.0: 20}
+_MOST_AMPS = {210.0: 0.105, 1100.0: 0.021}
 _SENSE_RANGES_A = tuple(1.05 * 10.0**power for power in range(-6, 1))
-_MOST_AMPS_AT_200_V = 0.105
-_STEPS_PER_RANGE = 42_000  # 5 mV on the 200 V range
 _ERRORS = {
+    -102: "Syntax error",
     -104: "Data type error",
     -113: "Undefined header",
     -222: "Parameter data out of range",
@@ -36,13 +41,17 @@ class SimulatedBias(Instrument):
     def __init__(self, world: World, clock: VirtualClock) -> None:
         super().__init__(clock)
         self._world = world
-        self.identity = IDENTITY
+        self.become("2400")
+        self.scpi = True
+        """False is the GPIB protocol 488.1, which only the front panel can change."""
         self.function = "VOLT"
         self.level_v = 0.0
         self.output_on = False
         self.range_v = 21.0
         self.compliance_a = 105e-6
         self.sense_range_a = _sense_range_for(self.compliance_a)
+        self.sense_auto = True
+        self.leak_ohm = math.inf
         self.output_blocked = False
         self.largest_step_v = 0.0
         self.fastest_v_per_s = 0.0
@@ -57,11 +66,17 @@ class SimulatedBias(Instrument):
     @property
     def volts(self) -> float:
         """What is at the terminals."""
-        return self._applied_v * (1 - self._sag)
+        clamp_a = min(self.compliance_a, math.inf if self.sense_auto else self.sense_range_a)
+        most_v = clamp_a * self.leak_ohm
+        return max(-most_v, min(self._applied_v * (1 - self._sag), most_v))
+
+    def become(self, model: str) -> None:
+        self.identity = f"KEITHLEY INSTRUMENTS INC.,MODEL {model},0000000,simulated"
+        self._ranges_v = _RANGES_V[model]
 
     def leave_on(self, level_v: float) -> None:
         """Be as somebody left it."""
-        self.range_v = _range_for(level_v)
+        self.range_v = self._range_for(level_v)
         self.level_v = self._applied_v = level_v
         self.output_on = True
         self._apply()
@@ -81,8 +96,18 @@ class SimulatedBias(Instrument):
         self._reply(f"{self._event_mask};0;VOLT;+0.000000E+00\n".encode())
 
     def before_read(self) -> None:
-        if not self.replies:
+        if self.replies or self.dead:
+            return
+        if self.scpi:
             self._errors.append(-420)
+        elif self.output_on:  # Under 488.1, a read that follows no query is taken for READ?.
+            self._reply(f"{self.volts:+.6E},+0.000000E+00,+9.910000E+37,+0.0E+00,+0E+00\n".encode())
+        else:
+            self.dead = True  # until it is switched off and on
+
+    def clear(self) -> None:
+        super().clear()
+        self._input = b""
 
     def write(self, data: bytes) -> None:
         *messages, self._input = (self._input + data).split(b"\n")
@@ -91,6 +116,8 @@ class SimulatedBias(Instrument):
                 self._errors.append(-410)
             answers = []
             try:
+                if not self.scpi and b"?" in message and b";" in message:
+                    raise _RefusalError(-102)
                 for unit in message.decode("latin-1").upper().split(";"):
                     header, _, argument = unit.strip().partition(" ")
                     if header.endswith("?"):
@@ -112,6 +139,8 @@ class SimulatedBias(Instrument):
             case "SYST:ERR":
                 code = self._errors.popleft() if self._errors else 0
                 return f'{code},"{_ERRORS.get(code, "No error")}"'
+            case "SYST:MEP":
+                return str(int(self.scpi))
             case "OUTP":
                 return str(int(self.output_on))
             case "SOUR:FUNC":
@@ -140,10 +169,11 @@ class SimulatedBias(Instrument):
                 _choice(argument, "HIMP", "NORM", "ZERO", "GUAR")
             case "SOUR:VOLT":
                 level_v = _number(argument, -self.range_v, self.range_v)
-                steps_per_v = round(_STEPS_PER_RANGE / self.range_v)
+                steps_per_v = _STEPS_PER_V[self.range_v]
                 self.level_v = round(level_v * steps_per_v) / steps_per_v
             case "SOUR:VOLT:RANG":
-                range_v = _range_for(_number(argument, -210, 210))
+                most_v = self._ranges_v[-1]
+                range_v = self._range_for(_number(argument, -most_v, most_v))
                 _check_power(range_v, self.compliance_a)
                 self.range_v = range_v
                 self.level_v = max(-self.range_v, min(self.level_v, self.range_v))
@@ -158,7 +188,7 @@ class SimulatedBias(Instrument):
                 range_a = _sense_range_for(_number(argument, 0, 1.05))
                 if range_a > _sense_range_for(self.compliance_a):
                     raise _RefusalError(824)
-                self.sense_range_a = range_a
+                self.sense_range_a, self.sense_auto = range_a, False
             case "OUTP":
                 on = _choice(argument, "0", "1", "OFF", "ON") in ("1", "ON")
                 if on and self.output_blocked:
@@ -166,6 +196,9 @@ class SimulatedBias(Instrument):
                 self.output_on = on
             case _:
                 raise _RefusalError(-113)
+
+    def _range_for(self, level_v: float) -> float:
+        return min(range_v for range_v in self._ranges_v if range_v >= abs(level_v))
 
     def _apply(self) -> None:
         applied_v = self.level_v if self.output_on else 0.0
@@ -202,14 +235,10 @@ def _choice(argument: str, *choices: str) -> str:
     return _short_form(argument)
 
 
-def _range_for(level_v: float) -> float:
-    return min(range_v for range_v in RANGES_V if range_v >= abs(level_v))
-
-
 def _sense_range_for(amps: float) -> float:
     return min(range_a for range_a in _SENSE_RANGES_A if range_a >= amps * (1 - 1e-9))
 
 
 def _check_power(range_v: float, compliance_a: float) -> None:
-    if range_v == RANGES_V[-1] and compliance_a > _MOST_AMPS_AT_200_V:
+    if compliance_a > _MOST_AMPS.get(range_v, math.inf):
         raise _RefusalError(826)

@@ -60,6 +60,8 @@ class SimulatedDaq:
     def __init__(self, name: str, world: World, clock: VirtualClock) -> None:
         self.name = name
         self.dead = False
+        self.counter_stuck = False
+        """The count of available samples stays at 0, though they come and can be read."""
         self.records = 0
         self.on_arm = lambda: None
         self._world = world
@@ -176,6 +178,14 @@ class SimulatedDaq:
         if "overflow" in task.faults and filled > task.samples // 2:
             raise DaqmxError(-200361, "The device's memory overflowed.")
         return filled - task.position
+
+    def counted(self, task: Task) -> int:
+        """The available samples, as the card reports them."""
+        available = self.available(task)
+        return 0 if self.counter_stuck else available
+
+    def is_done(self, task: Task) -> bool:
+        return not task.running or self.available(task) + task.position == task.samples
 
     def read(self, task: Task, samples: int, timeout_s: float, out: NDArray[np.int16]) -> int:
         """Fill the flat array `out` channel after channel; return the samples per channel."""

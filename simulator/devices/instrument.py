@@ -24,6 +24,10 @@ class Instrument:
     def before_read(self) -> None:
         """The host is about to wait for a reply."""
 
+    def clear(self) -> None:
+        """A device clear, on a bus."""
+        self.replies.clear()
+
     def delay_next_reply(self, delay_s: float = LATE_BY_S) -> None:
         self._delay_s = delay_s
 

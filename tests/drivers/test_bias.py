@@ -10,6 +10,12 @@ from simulator import Faults, SimulatedRig
 from tests.drivers.bench import open_driver
 
 
+@pytest.fixture(params=[False, True], ids=["SCPI", "488.1"])
+def sim(request):
+    with SimulatedRig(faults=Faults(source_488_1=request.param)) as rig:
+        yield rig
+
+
 def assert_only_ramped(sim):
     # The source rounds each level to 5 mV.
     assert 0 < sim.bias.largest_step_v <= 0.505 + 1e-9
@@ -38,8 +44,9 @@ def test_any_sequence_of_levels_is_ramped(levels_v):
     assert_only_ramped(sim)
 
 
-def test_a_source_found_live_is_reported_untouched_and_then_ramped():
-    with SimulatedRig(faults=Faults(source_live_v=100)) as sim:
+@pytest.mark.parametrize("old_protocol", [False, True])
+def test_a_source_found_live_is_reported_untouched_and_then_ramped(old_protocol):
+    with SimulatedRig(faults=Faults(source_live_v=100, source_488_1=old_protocol)) as sim:
         with open_driver(sim, "bias") as bias:
             assert bias.found_live_v == 100
             assert (sim.bias.volts, sim.bias.largest_step_v) == (100, 0)
@@ -84,6 +91,49 @@ def test_the_current_settings_of_its_last_user_do_not_stand_in_the_way(
     with open_driver(sim, "bias", compliance_a=wanted_a) as bias:
         bias.ramp_to(1)
         assert (sim.bias.volts, sim.bias.compliance_a) == (1, wanted_a)
+
+
+@pytest.mark.parametrize("found_on", [False, True])
+def test_a_fixed_measuring_range_does_not_clamp_below_the_limit(sim, found_on):
+    source = sim.bias
+    source.sense_range_a, source.sense_auto, source.leak_ohm = 1.05e-6, False, 1e5
+    if found_on:
+        source.leave_on(5)
+        assert source.volts == pytest.approx(0.105)
+    for compliance_a, volts in [(1e-5, 1), (1e-4, 5)]:
+        with open_driver(sim, "bias", compliance_a=compliance_a) as bias:
+            bias.ramp_to(5)
+            assert source.volts == pytest.approx(volts)
+            assert bias.in_compliance() == (volts < 5)
+
+
+@pytest.mark.parametrize(
+    ("model", "volts", "step_v"), [("2401", 20.9, 0.0005), ("2410", 30.02, 0.05)]
+)
+def test_the_other_models_ramp_in_their_own_ranges(sim, model, volts, step_v):
+    sim.bias.become(model)
+    with open_driver(sim, "bias") as bias:
+        assert bias.identity["model"] == f"Keithley {model}"
+        bias.ramp_to(volts)
+        assert sim.bias.volts == pytest.approx(volts, abs=step_v / 2)
+    assert sim.is_safe
+    assert sim.bias.largest_step_v <= 0.5 + step_v + 1e-9
+
+
+def test_a_bias_beyond_the_model_is_refused_before_it_is_switched_on(sim):
+    sim.bias.become("2401")
+    with open_driver(sim, "bias") as bias:
+        with pytest.raises(DeviceError, match=r"2401 gives at most 21 V.*setup\.bias_v"):
+            bias.ramp_to(100)
+        assert not sim.bias.output_on
+
+
+def test_a_source_too_old_to_name_its_protocol_is_run(sim, monkeypatch):
+    sim.bias.scpi, write = True, sim.bias.write
+    monkeypatch.setattr(sim.bias, "write", lambda data: write(data.replace(b"MEP", b"WHAT")))
+    with open_driver(sim, "bias") as bias:
+        bias.ramp_to(2)
+        assert sim.bias.volts == 2
 
 
 def test_half_a_message_from_a_killed_program_does_not_hide_a_live_source(sim):
@@ -150,7 +200,7 @@ def test_a_stale_reply_is_not_taken_for_the_answer(sim, bias):
 def test_a_late_reply_is_not_taken_for_the_next_answer(sim, bias, delay_s):
     bias.ramp_to(3)
     sim.bias.delay_next_reply(delay_s)
-    if delay_s > 3:
+    if delay_s > 3 and sim.bias.scpi:  # Under 488.1, a device clear drops the late reply.
         with pytest.raises(DeviceError, match="does not answer"):
             bias.in_compliance()
     else:
@@ -208,7 +258,7 @@ def test_an_unreachable_source_is_released_with_a_warning(sim, bias):
 
 def test_another_instrument_is_refused(sim):
     sim.bias.identity = "ACME,PSU 9,1,1"
-    with pytest.raises(DeviceError, match="not a Keithley 2400 but 'ACME"):
+    with pytest.raises(DeviceError, match="not a Keithley 2400, 2401 or 2410 but 'ACME"):
         open_driver(sim, "bias")
     with pytest.raises(DeviceError, match="GPIB0::5::INSTR cannot be opened"):
         open_driver(sim, "bias", resource="GPIB0::5::INSTR")

@@ -123,6 +123,34 @@ def test_an_unwired_trigger_names_the_terminal():
             shoot(board, daq, timeout_s=0.05)
 
 
+@pytest.mark.parametrize("counter", ["ctr0", ""])
+def test_a_stuck_sample_counter_is_no_missing_trigger(counter):
+    with (
+        SimulatedRig(faults=Faults(counter_stuck=True, missed_trigger_at=2)) as sim,
+        open_driver(sim, "daq", trigger_counter=counter) as daq,
+        open_driver(sim, "board") as board,
+    ):
+        prepare(board, daq)
+        began_s = sim.clock.now()
+        assert_is_the_small_shot(daq, shoot(board, daq))
+        assert sim.clock.now() - began_s < 0.02
+        with pytest.raises(RetakeError, match="no trigger"):
+            shoot(board, daq, timeout_s=0.05)
+        # Far longer than the wait for a trigger.
+        daq.configure(200_000)
+        assert shoot(board, daq, timeout_s=0.01, poll_s=0.005).shape == (3, 200_000)
+        assert daq.record(1000).shape == (3, 1000)
+
+
+def test_a_triggered_record_that_never_comes_is_no_missing_trigger(sim, daq, board, monkeypatch):
+    prepare(board, daq)
+    monkeypatch.setattr(sim.daq, "available", lambda task: 0)
+    for take in (lambda: shoot(board, daq, timeout_s=0.05), lambda: daq.record(1000)):
+        with pytest.raises(RetakeError, match="began, but stopped at 0 of") as spoiled:
+            take()
+        assert spoiled.value.cause == "read timeout"
+
+
 def test_on_wait_can_abandon_a_record_quietly(sim, recwarn):
     def stop():
         raise KeyboardInterrupt
