@@ -17,6 +17,9 @@ def describe_protocol(protocol: Protocol) -> str:
 
 
 def describe_jarzynski(results: Averages) -> str:
+    """Nothing, for a protocol that the check says nothing of."""
+    if results.jarzynski_verdict == "does not apply":
+        return ""
     found = "none"
     if results.jarzynski is not None:
         found = format_estimate(results.jarzynski, results.jarzynski_se or 0.0)

@@ -38,9 +38,8 @@ def describe_results(results: Results, resumable: bool = True) -> str:
 
 
 def _jarzynski(results: Results) -> list[str]:
-    if results.jarzynski_verdict == "does not apply":
+    if not (text := describe_jarzynski(results)):
         return []
-    text = describe_jarzynski(results)
     return ["", *textwrap.wrap(text, 90, initial_indent="  ", subsequent_indent="  ")]
 
 

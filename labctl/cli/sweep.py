@@ -1,19 +1,15 @@
 """`labctl sweep`."""
 
 import argparse
-import math
-from typing import Any, get_args
+from typing import get_args
 
 from labctl.cli import FAILED, options
 from labctl.errors import InputError
-from labctl.reporting.tables import COMPARED, HEADLINES, Table
 from labctl.sequencer.plan import DEFAULT_SHOTS
 from labctl.sweeping.api import sweep
 from labctl.sweeping.engines import Engine
-from labctl.sweeping.grid import describe_value
-from labctl.sweeping.results import SweepResults, last_of
+from labctl.sweeping.results import SweepResults
 from labctl.sweeping.store import RESULTS_CSV
-from labctl.wording import format_estimate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -90,24 +86,13 @@ def _parse_scans(pairs: list[str]) -> dict[str, str]:
 
 def _describe(results: SweepResults) -> str:
     definition = results.definition
-    rows = [
-        [*map(describe_value, point["values"].values()), *(_figure(point, n) for n in COMPARED)]
-        for point in results.points
-    ]
     return "\n".join(
         [
             f"{definition['protocol']}, SIMULATED by the {definition['engine']} engine: "
             f"{definition['shots']} shots a point, seed {results.seed}",
             "",
-            Table([*results.scan, *(HEADLINES[name] for name in COMPARED)], rows).to_text(),
+            results.overview().to_text(),
             "",
             f"Stored in {results.directory / RESULTS_CSV}",
         ]
     )
-
-
-def _figure(point: dict[str, Any], name: str) -> str:
-    if "error" in point:
-        return "failed"
-    pair = last_of(point[name]), last_of(point[f"{name}_se"])
-    return format_estimate(*(math.nan if value is None else value for value in pair))

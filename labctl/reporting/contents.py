@@ -1,21 +1,22 @@
 """All that a report shows of one stored run. Reading takes no lock and writes nothing."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from labctl import theory
-from labctl.analysis.shot import ShotAnalyser
 from labctl.errors import InputError
-from labctl.reporting.panels import ShotTrace
+from labctl.reporting.tables import marks
 from labctl.storage import CorruptShotError, StoredRun
 from labctl.storage.replay import restore_totals, results_of
 from labctl.storage.schema import Header
 from labctl.theory.planning import objection
 from labctl.values.arrays import Floats
 from labctl.values.results import Results
+from labctl.values.shots import SingleShot
+from labctl.wording import describe_jarzynski
 
 SHOT_FACTS = ("time_s", "rig_time_s", "zero_rad", "sigma0_nm", "Q", "pressure_mbar", "bias_v")
 
@@ -28,70 +29,69 @@ _ENDINGS = {
 
 @dataclass(frozen=True, eq=False)
 class RunContents:
-    name: str
     results: Results
-    manifest: dict[str, Any]
-    events: list[dict[str, Any]]
     facts: dict[str, Floats]
-    """Each of SHOT_FACTS, shot by shot."""
-    shot: ShotTrace | None
-    """None if the run kept no records, or has no shot."""
+    """Each of SHOT_FACTS, shot by shot; empty if the results are not those of a stored run."""
+    shot: SingleShot | None
+    """The first whole one. None if the run kept no records."""
+    corrupt: set[int]
+    """The shots that were passed over on the way to it."""
     erasure: theory.Erasure | None
     """None unless the protocol plays the built-in erasure."""
     model: theory.Prediction | None
     """None also where the heating diverges."""
     model_note: str
-    notices: list[str]
+    manifest: dict[str, Any] = field(default_factory=dict)
+    events: list[dict[str, Any]] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        """Its folder's."""
+        return self.results.directory.resolve().name if self.results.directory else ""
 
     @property
     def marks(self) -> str:
-        """What every figure of this run must say."""
-        results = self.results
-        count = f"INCOMPLETE: {results.shots} of {results.shots_requested} shots"
-        return " · ".join(["SIMULATED"] * results.simulated + [count] * (not results.complete))
+        return marks(self.results)
 
 
 def read_contents(directory: str | os.PathLike[str], fit_Q: bool) -> RunContents:
     run = StoredRun(directory)
     header = Header.read(run)
-    analyser = header.analyser()
-    corrupt: set[int] = set()
+    corrupt: dict[int, str] = {}
 
     def skip(error: CorruptShotError) -> None:
-        corrupt.add(error.shot)
+        corrupt[error.shot] = error.cause
 
-    results = results_of(run, header, restore_totals(run, header, analyser, skip))
-    rows = list(run.rows(SHOT_FACTS, on_corrupt=skip))[: results.shots]  # a live run goes on
-    facts = {name: np.array([row[name] for row in rows], float) for name in SHOT_FACTS}
-    shot = _first_shot(run, header, analyser, corrupt) if results.shots else None
-    Q = float(facts["Q"].mean()) if rows else header.calibration.Q
-    erasure = theory.erasure_of(header.protocol, f0_hz=header.calibration.f0_hz, Q=Q)
-    return RunContents(
-        run.directory.resolve().name,
-        results,
-        run.manifest,
-        run.events(),
-        facts,
-        shot,
-        erasure,
-        *_model(results, erasure, run.manifest["rig"]["loop"], fit_Q),
-        _notices(run, results, corrupt),
-    )
+    totals = restore_totals(run, header, header.analyser(), skip)
+    contents = contents_of(results_of(run, header, totals, corrupt), fit_Q)
+    notices = _notices(run, contents.results, {*corrupt, *contents.corrupt})
+    return replace(contents, manifest=run.manifest, events=run.events(), notices=notices)
 
 
-def _first_shot(
-    run: StoredRun, header: Header, analyser: ShotAnalyser, corrupt: set[int]
-) -> ShotTrace | None:
-    if header.keep == "results":
-        return None
-    skipped: list[CorruptShotError] = []
-    row = next(run.rows(on_corrupt=skipped.append), None)
-    corrupt.update(error.shot for error in skipped)
-    if row is None:
-        return None
-    figures, trajectory = header.analyse(analyser, row)
-    failed = None if figures.success.all() else int(figures.success.argmin())
-    return ShotTrace(len(skipped), analyser.t_s * 1e3, trajectory.x, failed)
+def contents_of(results: Results, fit_Q: bool = False) -> RunContents:
+    """All that the figures need."""
+    facts, Q = {}, results.calibration.Q
+    if results.directory and results.reader and results.shots:
+        rows = (tuple(row.values()) for _, row in results.reader.rows(SHOT_FACTS))
+        columns = np.fromiter(rows, (float, len(SHOT_FACTS))).T
+        facts = dict(zip(SHOT_FACTS, columns, strict=True))
+        Q = float(facts["Q"].mean())
+    erasure = theory.erasure_of(results.protocol, f0_hz=results.calibration.f0_hz, Q=Q)
+    model = _model(results, erasure, results.rig_config.get("loop", {}), fit_Q)
+    return RunContents(results, facts, *_first_shot(results), erasure, *model)
+
+
+def _first_shot(results: Results) -> tuple[SingleShot | None, set[int]]:
+    corrupt: set[int] = set()
+    for number in range(results.reader.count if results.reader else 0):
+        try:
+            return results.shot(number), corrupt
+        except CorruptShotError:
+            corrupt.add(number)
+        except InputError:  # no records were kept
+            break
+    return None, corrupt
 
 
 def _model(
@@ -128,6 +128,8 @@ def _notices(run: StoredRun, results: Results, corrupt: set[int]) -> list[str]:
         count = f"INCOMPLETE: {results.shots} of {results.shots_requested} shots"
         sentences = count, _ENDINGS.get(run.status), run.reason.rstrip(".")
         notices.append(". ".join(each[0].upper() + each[1:] for each in sentences if each) + ".")
+    if results.jarzynski_verdict == "violated":
+        notices.append(describe_jarzynski(results))
     if corrupt:
         numbers = ", ".join(map(str, sorted(corrupt)[:10])) + ", …" * (len(corrupt) > 10)
         notices.append(f"CORRUPT shots were met, and what is damaged is left out: {numbers}.")

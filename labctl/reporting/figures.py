@@ -1,19 +1,20 @@
 """The figures of a report."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from labctl import theory
+from labctl.catalogue.labels import Identity, differences
 from labctl.reporting import panels
 from labctl.reporting.contents import RunContents
-from labctl.reporting.panels import ShotTrace
 from labctl.reporting.style import BLUE, GREY, RED, new_figure, plain, series_colours
 from labctl.values.arrays import Floats
 from labctl.values.results import Results
-from protocols import Protocol
+from labctl.values.shots import SingleShot
+from protocols.success import RARE
 
 ZOOMED_OPERATIONS = 4
 
@@ -26,18 +27,18 @@ _DRIFT_LABELS = {
 }
 
 
-def trajectory(shot: ShotTrace, protocol: Protocol, erasure: theory.Erasure | None) -> Figure:
+def trajectory(shot: SingleShot, erasure: theory.Erasure | None) -> Figure:
     """The whole shot; and if it is long, its first operations and its first failure."""
-    count = len(protocol.operations)
+    count, failed = shot.success.size, shot.first_failure
     views = {"a": (0, count - 1, "The whole shot")}
     if count > ZOOMED_OPERATIONS:
         views["b"] = 0, ZOOMED_OPERATIONS - 1, f"The first {ZOOMED_OPERATIONS} operations"
-        if shot.failed is not None:
-            views["c"] = max(shot.failed - 1, 0), shot.failed, f"Operation {shot.failed + 1} fails"
+        if failed is not None:
+            views["c"] = max(failed - 1, 0), failed, f"Operation {failed + 1} fails"
     figure = new_figure(2.6 if len(views) == 1 else 4.4)
     axes = figure.subplot_mosaic(["a", "a;b", "aaaaa;bbbcc"][len(views) - 1], sharey=True)
     for key, (first, last, title) in views.items():
-        panels.draw_trajectory(axes[key], shot, protocol, erasure, first, last)
+        panels.draw_trajectory(axes[key], shot, erasure, first, last)
         axes[key].set_title(f"({key}) {title}" if len(views) > 1 else "")
     if "c" in axes:
         axes["c"].set_ylabel("")
@@ -60,11 +61,16 @@ def density(results: Results) -> Figure:
 
 
 def success(results: Results, model: theory.Prediction | None) -> Figure:
+    """Failures too rare to see there are shown beside it, as an error rate."""
     figure = new_figure(2.5)
-    axes = figure.subplots()
-    panels.draw_success(axes, results, BLUE, "This run")
+    rare = bool(1 - results.success_rate[-1] < RARE and results.shots > 1 / RARE)
+    axes = figure.subplots(1, 1 + rare, squeeze=False)[0]
+    panels.draw_success(axes[0], results, BLUE, "This run")
+    if rare:
+        panels.draw_error_rate(axes[1], results, BLUE, "This run")
     if model:
-        panels.draw_model_per_operation(axes, model.success_rate, RED, "RE model")
+        panels.draw_model_per_operation(axes[0], model.success_rate, RED, "RE model")
+    if model or rare:
         panels.legend_below(figure)
     return figure
 
@@ -148,38 +154,18 @@ def compared_kinetics(runs: Sequence[RunContents]) -> Figure:
     return figure
 
 
-def distinguishing(runs: Sequence[RunContents]) -> list[str]:
-    """For each run, its protocol and settings, as far as they differ from the others'."""
-    protocols = [run.results.protocol for run in runs]
-    rigs = [run.manifest.get("rig_settings", {}) for run in runs]
-    texts = []
-    for protocol, rig in zip(protocols, rigs, strict=True):
-        alike = [other.parameters for other in protocols if other.name == protocol.name]
-        name = [protocol.name] if len(alike) < len(protocols) else []
-        texts.append(
-            ", ".join(name + _differing(protocol.parameters, alike) + _differing(rig, rigs))
-        )
-    return texts
-
-
-def _differing(own: Mapping[str, Any], every: Sequence[Mapping[str, Any]]) -> list[str]:
-    return [
-        f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
-        for key, value in own.items()
-        if value is not None and any(str(other.get(key)) != str(value) for other in every)
-    ]
-
-
 def _series(runs: Sequence[RunContents]) -> list[tuple[RunContents, str, str]]:
+    """Each run with its colour, and with all that tells it from the others."""
     labels = []
-    differences = distinguishing(runs)
-    for number, (run, difference) in enumerate(zip(runs, differences, strict=True), 1):
+    _, rests = differences([Identity.of(run.results) for run in runs])
+    for number, (run, rest) in enumerate(zip(runs, rests, strict=True), 1):
         results = run.results
         marks = ["simulated"] * results.simulated + ["incomplete"] * (not results.complete)
-        note = f" ({', '.join(marks)})" if marks else ""
-        labels.append(f"{number}: {plain(difference or run.name, 56 - len(note))}{note}")
+        text = ": ".join(filter(None, [results.name, rest])) or run.name
+        text = f"{number}: {text} ({', '.join(marks)})" if marks else f"{number}: {text}"
+        labels.append("\n".join(map(plain, textwrap.wrap(text, 56))))
     return list(zip(runs, series_colours(len(runs)), labels, strict=True))
 
 
 def _legend_height_in(runs: Sequence[RunContents]) -> float:
-    return 0.16 * ((len(runs) + 1) // 2)
+    return 0.16 * ((sum(1 + label.count("\n") for *_, label in _series(runs)) + 1) // 2)

@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from labctl.reporting.panels import MOST_DENSITY_COLUMNS, ShotTrace, thinned
+from labctl.reporting.panels import MOST_DENSITY_COLUMNS, samples, thinned
 from labctl.reporting.tables import Table
 from labctl.theory import Prediction
 from labctl.values.curves import Curves
 from labctl.values.results import Results
-from protocols import Protocol
+from labctl.values.shots import SingleShot
 from protocols.quantities import QUANTITIES
 
 
-def trajectory_table(shot: ShotTrace, protocol: Protocol) -> Table:
-    x0, x1, _ = protocol.at(shot.t_ms * 1e-3)
-    return Table.of({"t_ms": shot.t_ms, "x_sigma0": shot.x, "x0_sigma0": x0, "x1_sigma0": x1})
+def trajectory_table(shot: SingleShot) -> Table:
+    titles = "t_ms", "x_sigma0", "x0_sigma0", "x1_sigma0"
+    return Table.of(dict(zip(titles, samples(shot, 0, shot.t_ms.size), strict=True)))
 
 
 def density_table(curves: Curves) -> Table:
@@ -29,6 +29,8 @@ def operations_table(results: Results, model: Prediction | None) -> Table:
     columns = {
         "operation": np.arange(1, results.success_rate.size + 1),
         **_with_errors(results, "success_rate", *(q.key for q in QUANTITIES if q.by_operation)),
+        "success_rate_low": results.success_rate_low,
+        "success_rate_high": results.success_rate_high,
     }
     if model:
         columns |= {"model_success_rate": model.success_rate, "model_work_kT": model.work_kT}

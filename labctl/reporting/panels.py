@@ -1,6 +1,5 @@
 """What goes on one pair of axes. Reports and the reproduction of the paper are made of these."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -28,12 +27,13 @@ from labctl.theory import Erasure, Prediction
 from labctl.values.arrays import Floats
 from labctl.values.curves import Curves
 from labctl.values.results import Results
-from protocols import Protocol
+from labctl.values.shots import SingleShot
 from protocols.regime import FIRST_SATURATED
 
 ENERGY_TITLES = {"work": "Work", "heat": "Heat to the bath", "feedback": "Feedback energy"}
 MOST_CURVE_POINTS = 10_000
 MOST_DENSITY_COLUMNS = 1500
+MOST_SAMPLES = 65_536
 
 _MOST_MARKERS = 120
 _RANKS = (("o", 0.0), ("s", 0.1), ("D", -0.1))
@@ -42,18 +42,11 @@ _BRIGHTEST_DENSITY = 0.45
 """Per sigma0: a little above the top of a single well's Gaussian."""
 
 
-@dataclass(frozen=True, eq=False)
-class ShotTrace:
-    """One trajectory. `failed` is the index of its first operation that failed."""
-
-    number: int
-    t_ms: Floats
-    x: Floats
-    failed: int | None
-
-    def well_centre(self, protocol: Protocol) -> Floats:
-        x0, x1, _ = protocol.at(self.t_ms * 1e-3)
-        return np.where(self.x >= x0, x1, -x1)
+def samples(shot: SingleShot, start: int, stop: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """t_ms, x, x0 and x1 of a stretch. Of a very long one, evenly spaced picks."""
+    picks = slice(start, stop, 1 + (stop - start) // MOST_SAMPLES)
+    x0, x1, _ = shot.protocol.at(shot.t_ms[picks] * 1e-3)
+    return shot.t_ms[picks], shot.x[picks], x0, x1
 
 
 def thinned(values: Any, most: int) -> Floats:
@@ -110,20 +103,20 @@ def draw_phases(axes: Axes, erasure: Erasure, count: int) -> None:
 
 
 def draw_trajectory(
-    axes: Axes, shot: ShotTrace, protocol: Protocol, erasure: Erasure | None, first: int, last: int
+    axes: Axes, shot: SingleShot, erasure: Erasure | None, first: int, last: int
 ) -> None:
     """Operations `first` to `last`, counted from 0."""
-    span_ms = protocol.operations[first].start_s * 1e3, protocol.operations[last].end_s * 1e3
-    shown = slice(*np.searchsorted(shot.t_ms, span_ms))
-    t_ms, width = shot.t_ms[shown], 0.3 if span_ms[1] - span_ms[0] > 100 else 0.7
+    operations = shot.protocol.operations
+    span_ms = operations[first].start_s * 1e3, operations[last].end_s * 1e3
+    t_ms, x, x0, x1 = samples(shot, *np.searchsorted(shot.t_ms, span_ms))
+    width = 0.3 if span_ms[1] - span_ms[0] > 100 else 0.7
     if erasure:
         draw_phases(axes, erasure, erasure.erasures)
-    centre, threshold = shot.well_centre(protocol)[shown], protocol.at(t_ms * 1e-3)[0]
-    axes.plot(t_ms, threshold, color=GREY, linewidth=width, label="Threshold $x_0$")
-    axes.plot(t_ms, centre, color=ORANGE, linewidth=width, label="Well centre")
-    axes.plot(t_ms, shot.x[shown], color=BLUE, linewidth=width, label="$x$")
-    if shot.failed is not None and first <= shot.failed <= last:
-        failed = protocol.operations[shot.failed]
+    axes.plot(t_ms, x0, color=GREY, linewidth=width, label="Threshold $x_0$")
+    axes.plot(t_ms, np.where(x >= x0, x1, -x1), color=ORANGE, linewidth=width, label="Well centre")
+    axes.plot(t_ms, x, color=BLUE, linewidth=width, label="$x$")
+    if shot.first_failure is not None and first <= shot.first_failure <= last:
+        failed = operations[shot.first_failure]
         at_ms = (failed.judge_from_s + failed.judge_until_s) * 500
         mark: dict[str, Any] = {"color": RED, "markersize": 5, "clip_on": False, "zorder": 5}
         axes.plot(
@@ -186,8 +179,26 @@ def draw_model_per_operation(axes: Axes, values: Floats, colour: str, label: str
 
 
 def draw_success(axes: Axes, results: Results, colour: str, label: str) -> None:
-    draw_per_operation(axes, results.success_rate, results.success_rate_se, colour, label)
+    draw_per_operation(axes, results.success_rate, _success_bars(results), colour, label)
     label_success(axes)
+
+
+def draw_error_rate(axes: Axes, results: Results, colour: str, label: str) -> None:
+    """On a log scale. Until a shot fails there is only an upper limit."""
+    rate, limit = 1 - results.success_rate, 1 - results.success_rate_low
+    if rate.any():
+        bars = _success_bars(results)[::-1]
+        draw_per_operation(axes, np.where(rate > 0, rate, np.nan), bars, colour, label)
+    if not rate.all():
+        numbers = np.flatnonzero(rate == 0) + 1
+        axes.plot(numbers, limit[rate == 0], "v", color=GREY, label="No failure: upper limit")
+    _number_operations(axes, rate.size)
+    axes.set(yscale="log", ylabel="Error rate", ylim=(0.01 / results.shots, 3 * limit.max()))
+
+
+def _success_bars(results: Results) -> Floats:
+    rate = results.success_rate
+    return np.array([rate - results.success_rate_low, results.success_rate_high - rate])
 
 
 def label_success(axes: Axes) -> None:
@@ -217,9 +228,10 @@ def draw_ledger(axes: Axes, results: Results, model: Prediction | None) -> None:
 
 
 def draw_band(axes: Axes, x: Any, values: Floats, errors: Floats, colour: str, label: str) -> None:
-    """A curve, shaded to one standard error."""
-    x, values, errors = (thinned(each, MOST_CURVE_POINTS) for each in (x, values, errors))
-    axes.fill_between(x, values - errors, values + errors, color=colour, alpha=0.25, linewidth=0)
+    """A curve, shaded to its errors: one row of them, or one downwards and one upwards."""
+    down, up = np.broadcast_to(errors, (2, values.size))
+    x, values, down, up = (thinned(each, MOST_CURVE_POINTS) for each in (x, values, down, up))
+    axes.fill_between(x, values - down, values + up, color=colour, alpha=0.25, linewidth=0)
     axes.plot(x, values, color=colour, label=label)
 
 

@@ -2,51 +2,51 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from textwrap import shorten
 from typing import Any
 
-import numpy as np
-from matplotlib.figure import Figure
-
-from labctl.reporting import figures, numbers
+from labctl.catalogue.labels import Identity, differences
+from labctl.reporting import figures
 from labctl.reporting.contents import RunContents
+from labctl.reporting.exhibits import BALANCE, SATURATED, exhibits
 from labctl.reporting.page import Block, PageSection, data_file, figure_files
-from labctl.reporting.tables import COMPARED, HEADLINES, Table
-from labctl.values.arrays import Floats
-from labctl.values.results import Results
-from labctl.wording import describe_protocol, format_duration, format_estimate
+from labctl.reporting.tables import (
+    COMPARED,
+    HEADLINES,
+    Table,
+    describe_figure,
+    figure_of,
+    headline_rows,
+)
+from labctl.wording import describe_jarzynski, format_duration
 
 MOST_EVENTS_SHOWN = 200
-
-_SATURATED = "the surviving operations from the sixth on (with fewer than six, the last)"
-_BALANCE = (
-    "Work + feedback energy = heat + change of K + U. The feedback energy is what the loop's "
-    "delay, hysteresis and damping give the lever; where it is negative the loop cools."
-)
 
 
 def run_section(run: RunContents, number: int | None) -> PageSection:
     """`number` tells the run's files from those of the others on the page."""
     results, prefix = run.results, "" if number is None else f"run{number}-"
     blocks = [_summary(run, prefix)]
+    if results.notes:
+        rows = [[note.time[:16].replace("T", " "), note.text] for note in results.notes]
+        blocks.append(Block("Notes", table=Table(["Time (UTC)", "Note"], rows)))
     if results.shots:
         blocks += _figures(run, prefix)
     blocks += [_events(run, prefix), _provenance(run, prefix)]
-    title = describe_protocol(results.protocol)
+    title = results.label
     if number is not None:
         title = f"Run {number}: {run.name}"
     return PageSection(title, blocks, run.notices)
 
 
 def comparison_section(runs: Sequence[RunContents]) -> PageSection:
-    differences = [shorten(text, 80, placeholder=" …") for text in figures.distinguishing(runs)]
+    shared, rests = differences([Identity.of(run.results) for run in runs])
     rows = [
         [
-            "\n".join(filter(None, [f"{number}: {run.name}", difference, run.marks])),
+            "\n".join(filter(None, [f"{number}: {run.name}", run.results.name, rest, run.marks])),
             run.results.shots,
-            *(format_estimate(*_headline(run.results, name)) for name in COMPARED),
+            *(describe_figure(vars(run.results), name) for name in COMPARED),
         ]
-        for number, (run, difference) in enumerate(zip(runs, differences, strict=True), 1)
+        for number, (run, rest) in enumerate(zip(runs, rests, strict=True), 1)
     ]
     marks = [
         f"{word}: {_which_runs(flags)}"
@@ -61,18 +61,21 @@ def comparison_section(runs: Sequence[RunContents]) -> PageSection:
     blocks = [
         Block(
             "Results",
-            f"The success rate is that after the last operation. The rest are over {_SATURATED}.",
+            f"In all of them: {shared}. "
+            * bool(shared)
+            + "The success rate is that after the last operation, with its 95% interval. The rest "
+            f"are over {SATURATED}.",
             Table(["Run", "Shots", *(HEADLINES[name] for name in COMPARED)], rows),
             data_file("comparison", _summary_table(runs)),
         ),
         Block(
             "Success rate and energies",
-            _BALANCE + dashes,
+            BALANCE + dashes,
             files=figure_files("compared-operations", figures.compared_operations(runs), origin),
         ),
         Block(
             "Kinetic energy",
-            f"The saturation profile is <K> folded over {_SATURATED}.{dashes}",
+            f"The saturation profile is <K> folded over {SATURATED}.{dashes}",
             files=figure_files("compared-kinetic", figures.compared_kinetics(runs), origin),
         ),
     ]
@@ -86,101 +89,31 @@ def _summary(run: RunContents, prefix: str) -> Block:
         predicted = {"success_rate": model.success_rate[-1]}
         predicted |= {name: getattr(model, name) for name in ("work_sat_kT", "kinetic_peak_kT")}
     rows = [
-        [title, format_estimate(*_headline(results, name))]
-        + [f"{predicted[name]:.3f}" if name in predicted else ""] * bool(model)
-        for name, title in HEADLINES.items()
-        if name != "success_rate" or _is_judged(results)
+        row + [f"{predicted[name]:.3f}" if name in predicted else ""] * bool(model)
+        for name, row in headline_rows(results, results.protocol).items()
     ]
     text = (
-        f"{results.shots} shots of {describe_protocol(results.protocol)} in "
+        f"{results.shots} shots of {results.label} in "
         f"{format_duration(results.rig_time_s)} of rig time. "
     )
     if len(results.protocol.operations) > 1:
-        text += f"Energies are means over {_SATURATED}. "
+        text += f"Energies are means over {SATURATED}. "
     return Block(
         "Results",
-        text + run.model_note,
+        f"{text}{run.model_note} {describe_jarzynski(results)}",
         Table(["", "This run", *["RE model"] * bool(model)], rows) if results.shots else None,
         data_file(f"{prefix}summary", _summary_table([run])),
     )
 
 
 def _figures(run: RunContents, prefix: str) -> Iterator[Block]:
-    results, model, shot = run.results, run.model, run.shot
-
-    def block(name: str, title: str, text: str, figure: Figure, table: Table) -> Block:
-        flagged = table.with_constants(simulated=results.simulated, complete=results.complete)
-        files = figure_files(prefix + name, figure, run.marks)
-        return Block(title, text, files=files | data_file(prefix + name, flagged))
-
-    if shot:
-        yield block(
-            "trajectory",
-            "Trajectory",
-            f"Shot {shot.number}, with the threshold and the centre of the well that it is in.",
-            figures.trajectory(shot, results.protocol, run.erasure),
-            numbers.trajectory_table(shot, results.protocol),
-        )
-    else:
+    if not run.shot:
         yield Block("Trajectory", "This run kept no record to show. To keep one: --keep decimated.")
-    if results.curves.shots:
-        yield block(
-            "density",
-            "Probability density P(x,t)",
-            "Over all shots, on a square-root scale of colour.",
-            figures.density(results),
-            numbers.density_table(results.curves),
-        )
-    if _is_judged(results):
-        yield block(
-            "success",
-            "Success rate",
-            "The share of shots in which this operation and all before it succeeded.",
-            figures.success(results, model),
-            numbers.operations_table(results, model),
-        )
-    if results.curves.shots:
-        yield block(
-            "kinetic",
-            "Kinetic energy",
-            "A shot counts as surviving until the operation that fails.",
-            figures.kinetic(run),
-            numbers.kinetic_table(results.curves, model),
-        )
-    if len(results.protocol.operations) > 1:
-        yield block(
-            "saturation",
-            "Saturation profile",
-            f"<K> folded over {_SATURATED}.",
-            figures.saturation(run),
-            numbers.folded_table(results, model),
-        )
-    yield block(
-        "energies",
-        "Work, heat and feedback energy",
-        f"Over the shots that survived each operation. {_BALANCE}",
-        figures.energies(results, model),
-        numbers.operations_table(results, model),
-    )
-    facts = _drift_facts(run)
-    yield block(
-        "drift",
-        "Drift corrections",
-        "The zero on which each shot's threshold was centred, counted from the calibration's; the "
-        "σ₀ and Q with which it was analysed; and the pressure after it.",
-        figures.drift(facts),
-        Table.of(facts),
-    )
-
-
-def _drift_facts(run: RunContents) -> dict[str, Floats]:
-    facts, calibration = run.facts, run.results.calibration
-    shift_rad = np.angle(np.exp(1j * (facts["zero_rad"] - calibration.zero_rad)))
-    return {
-        "elapsed_rig_time_s": np.cumsum(facts["rig_time_s"]),
-        "zero_shift_nm": np.unwrap(shift_rad) * calibration.wavelength_nm / (4 * np.pi),
-        **{name: values for name, values in facts.items() if name != "rig_time_s"},
-    }
+    flags = {"simulated": run.results.simulated, "complete": run.results.complete}
+    for each in exhibits(run):
+        files = figure_files(prefix + each.name, each.figure, run.marks)
+        files |= data_file(prefix + each.name, each.numbers.with_constants(**flags))
+        yield Block(each.title, each.caption, files=files)
 
 
 def _events(run: RunContents, prefix: str) -> Block:
@@ -214,26 +147,21 @@ def _summary_table(runs: Sequence[RunContents]) -> Table:
     rows = []
     for run in runs:
         results, model = run.results, run.model
-        row: dict[str, Any] = {"run": run.name, "protocol": describe_protocol(results.protocol)}
+        row: dict[str, Any] = {"run": run.name, "protocol": results.label}
         for name in ("simulated", "complete", "shots", "shots_requested", "rig_time_s"):
             row[name] = getattr(results, name)
         for name in HEADLINES:
-            row[name], row[f"{name}_se"] = _headline(results, name)
+            row[name], row[f"{name}_se"] = figure_of(vars(results), name)
         row["model_Q"] = model and model.erasure.Q
         row["model_success_rate"] = model and model.success_rate[-1]
         row["model_work_sat_kT"] = model and model.work_sat_kT
         row["model_kinetic_peak_kT"] = model and model.kinetic_peak_kT
+        row["success_rate_low"] = results.success_rate_low[-1]
+        row["success_rate_high"] = results.success_rate_high[-1]
+        for name in ("jarzynski", "jarzynski_se", "jarzynski_verdict"):
+            row[name] = getattr(results, name)
         rows.append(row)
     return Table(list(rows[0]), [list(row.values()) for row in rows])
-
-
-def _headline(results: Results, name: str) -> tuple[float, float]:
-    value, error = (float(np.ravel(getattr(results, key))[-1]) for key in (name, f"{name}_se"))
-    return value, error
-
-
-def _is_judged(results: Results) -> bool:
-    return any(operation.target is not None for operation in results.protocol.operations)
 
 
 def _which_runs(flags: list[bool]) -> str:

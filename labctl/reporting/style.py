@@ -62,8 +62,21 @@ def styled() -> Iterator[None]:
         yield
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Jupyter would show a figure only once pyplot had been used."""
+        return preview(self)
+
+
+def preview(figure: Figure) -> bytes:
+    """A PNG for the screen."""
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=120)
+    return png.getvalue()
+
+
 def new_figure(height_in: float, width_in: float = WIDTH_IN) -> Figure:
-    return Figure(figsize=(width_in, height_in), layout="constrained")
+    return _Figure(figsize=(width_in, height_in), layout="constrained")
 
 
 def series_colours(count: int) -> list[str]:

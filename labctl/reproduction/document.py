@@ -109,8 +109,8 @@ def _figures(data: Measurements) -> Iterator[Block]:
         _ON_RIG,
         f"Shot {data.example.number} of the run at τ = 4 ms. It was chosen for failing as near as "
         f"any to the paper's example, which succeeds {EXAMPLE_FAILS_AFTER} times. Most never fail.",
-        trajectory(data.example, runs[4].protocol, models[4].erasure),
-        {"": numbers.trajectory_table(data.example, runs[4].protocol)},
+        trajectory(data.example, models[4].erasure),
+        {"": numbers.trajectory_table(data.example)},
     )
 
     yield block(

@@ -7,12 +7,12 @@ from typing import Any, Literal
 import numpy as np
 
 from labctl import theory
-from labctl.reporting.panels import ShotTrace
 from labctl.sequencer import Listener, Progress
 from labctl.sweeping import engines
 from labctl.sweeping.executors import open_executor
 from labctl.values.arrays import Floats
 from labctl.values.results import Results
+from labctl.values.shots import SingleShot
 from simulator.ensemble import EnsembleResult
 
 BARRIER_KT = 5.0
@@ -104,7 +104,7 @@ class Measurements:
     single_ensemble: EnsembleResult
     repeated: dict[int, Results]
     """By tau in ms."""
-    example: ShotTrace
+    example: SingleShot
     """Of the run at 4 ms."""
     warmer_4ms: dict[str, Any]
     """The summary of that run on the ensemble engine at Q = 90, to show how much Q matters."""
@@ -192,11 +192,11 @@ def _play(seed: int, numbered: tuple[int, _Task]) -> Any:
 class _Example(Listener):
     """Keeps the shot that fails nearest to where the paper's example does."""
 
-    shown: ShotTrace | None = None
+    shown: SingleShot | None = None
     _miss = np.inf
 
     def began(self, results: Results) -> None:
-        self._t_ms = results.curves.t_ms
+        self._t_ms, self._protocol = results.curves.t_ms, results.protocol
         self._starts_ms = np.array([each.start_s * 1e3 for each in results.protocol.operations])
 
     def shot(self, progress: Progress) -> None:
@@ -205,13 +205,20 @@ class _Example(Listener):
             failed = int(np.abs(self._starts_ms - self._t_ms[points]).argmin())
         miss = np.inf if failed is None else abs(failed - EXAMPLE_FAILS_AFTER)
         if self.shown is None or miss < self._miss:
-            self.shown = ShotTrace(
-                progress.shots - 1, self._t_ms, progress.trajectory.x.copy(), failed
+            self.shown = SingleShot(
+                number=progress.shots - 1,
+                t_ms=self._t_ms,
+                x=progress.trajectory.x.copy(),
+                v=progress.trajectory.v.copy(),
+                # Only the first failure is known here, and only it is drawn.
+                success=np.arange(self._starts_ms.size) != failed,
+                protocol=self._protocol,
+                simulated=True,
             )
             self._miss = miss
 
 
-def _on_rig(task: _Task, seed: int) -> tuple[Results, ShotTrace | None]:
+def _on_rig(task: _Task, seed: int) -> tuple[Results, SingleShot | None]:
     example = _Example()
     with engines.planned_on_rig(
         task.protocol, task.shots, task.settings, seed, task.calibration

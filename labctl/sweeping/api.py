@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from labctl.analysis.curves import X_BINS
+from labctl.catalogue.labels import Identity
 from labctl.errors import InputError, RunError
 from labctl.paths import PathLike, new_directory, user_path
 from labctl.recipes import load_recipe
@@ -22,9 +23,9 @@ from labctl.sweeping.engines import (
 from labctl.sweeping.executors import Map, open_executor, worker_count
 from labctl.sweeping.grid import Grid, checked_shots, describe_values, make_grid
 from labctl.sweeping.results import SweepResults
+from labctl.sweeping.simulation import Simulation
 from labctl.sweeping.store import RESULTS_CSV, RESULTS_JSON, SWEEP, Store, open_store
 from labctl.terminal import ProgressBar
-from simulator.ensemble import EnsembleResult
 
 _log = logging.getLogger(__name__)
 
@@ -37,7 +38,7 @@ def simulate(
     progress: bool = True,
     settings: Settings | None = None,
     **parameters: Any,
-) -> EnsembleResult:
+) -> Simulation:
     """Play a protocol on the ensemble engine: an ideal loop with no devices. Nothing is stored.
 
     Further keywords are the protocol's parameters, such as `tau_ms=4`. `settings` also takes
@@ -47,7 +48,7 @@ def simulate(
     seed = secrets.randbits(31) if seed is None else checked_seed(seed)
     played, lever = plan_ensemble(load_recipe(protocol), {**(settings or {}), **parameters})
     with ProgressBar(progress) as bar:
-        return play_ensemble(
+        result = play_ensemble(
             played,
             lever,
             shots,
@@ -55,6 +56,8 @@ def simulate(
             density_bins=X_BINS,
             progress=lambda done: bar.counting("Ensemble", done, shots),
         )
+    label = Identity("", played.name, played.parameters, {"sim": lever.model_dump()}).label
+    return Simulation(**vars(result), protocol=played, label=label)
 
 
 def sweep(

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl.reporting.tables import HEADLINES, Table
+from labctl.reporting import labelled
+from labctl.reporting.tables import COMPARED, HEADLINES, Table, card, describe_figure
 from labctl.sweeping.grid import describe_value
 from labctl.sweeping.store import SWEEP
 from protocols import suggest
-from protocols.quantities import unit_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,14 +40,8 @@ class SweepResults:
 
         One with a value per operation has a last axis more, padded with NaN to the longest.
         """
-        known = {
-            key
-            for point in self.points
-            for key in point
-            if key.startswith(("success_rate", "shots")) or unit_of(key) != "1"
-        }
-        if name not in known.union(HEADLINES):
-            raise KeyError(f"no figure {name!r}: {suggest(name, sorted(known))}")
+        if name not in (known := self._names()):
+            raise KeyError(f"no figure {name!r}: {suggest(name, known)}")
         figures = [np.array(point.get(name), dtype=float) for point in self.points]
         padded = np.full((len(figures), max(figure.size for figure in figures)), np.nan)
         for row, figure in zip(padded, figures, strict=True):
@@ -70,6 +64,7 @@ class SweepResults:
     def table(self) -> Table:
         """A row for each point. The success rate is that after the last operation."""
         names = ["seed", "shots", *(name + suffix for name in HEADLINES for suffix in ("", "_se"))]
+        names += ["success_rate_low", "success_rate_high"]
         rows = [
             [
                 *(describe_value(v) if v is None else v for v in point["values"].values()),
@@ -80,6 +75,50 @@ class SweepResults:
             for point in self.points
         ]
         return Table([*self.scan, *names, "simulated_by", "error"], rows)
+
+    def overview(self) -> Table:
+        """The main figures of each point, in words."""
+        rows = [
+            [
+                *map(describe_value, point["values"].values()),
+                *(describe_figure(point, name) for name in COMPARED),
+            ]
+            for point in self.points
+        ]
+        return Table([*self.scan, *(HEADLINES[name] for name in COMPARED)], rows)
+
+    def plot(self) -> dict[str, Any]:
+        """A Matplotlib figure, under the name "sweep": the main figures against the first key."""
+        from labctl.sweeping.plotting import of_sweep  # Matplotlib is slow to import
+
+        return of_sweep(self.scan, self.points, self._origin)
+
+    def to_xarray(self) -> Any:
+        """Every figure as an `xarray.Dataset` over the scanned keys. Needs `labctl[xarray]`."""
+        variables: dict[str, Any] = {
+            key: (key, [np.nan if value is None else value for value in values])
+            for key, values in self.scan.items()
+        }
+        for name in self._names():
+            values = self[name]
+            variables[name] = [*self.scan, "operation"][: values.ndim], values
+        return labelled.dataset(variables, {"simulated": True, "label": self._origin})
+
+    def _names(self) -> list[str]:
+        numbers = {
+            key
+            for point in self.points
+            for key, value in point.items()
+            if key not in ("seed", "values") and not isinstance(value, str | bool)
+        }
+        return sorted(numbers.union(HEADLINES))
+
+    @property
+    def _origin(self) -> str:
+        return f"{self.definition['protocol']}, SIMULATED by the {self.definition['engine']} engine"
+
+    def _repr_html_(self) -> str:
+        return card(f"{self._origin}: {self.definition['shots']} shots a point", self.overview())
 
     def __repr__(self) -> str:
         done = sum("error" not in point for point in self.points)

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFloat
 
+from labctl.values.views import Viewable
+
 FORMAT_VERSION = 2
 
 _STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -55,7 +57,7 @@ class Drift:
     Q: float
 
 
-class Calibration(BaseModel):
+class Calibration(BaseModel, Viewable):
     """The constants of one rig at one bias. `errors` holds standard errors by field name."""
 
     model_config = _STRICT

@@ -22,6 +22,7 @@ from tests.labctl.quick import AtShot, quick_job, quick_run
 from tests.labctl.storage.sample import flip_byte
 
 FIGURES = {"trajectory", "density", "success", "kinetic", "saturation", "energies", "drift"}
+FIGURES |= {"distributions"}
 
 
 def snapshot(directory):
