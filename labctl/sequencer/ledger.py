@@ -99,7 +99,8 @@ class Ledger:
     def results(self) -> Results:
         with self._sums_turn:
             reader = StoredShots(self.writer.directory, self.header, self.shots)
-            return self._totals.results(**self._facts, reader=reader)
+            said = dict.fromkeys([*self._facts["warnings"], *self.writer.warnings])
+            return self._totals.results(**self._facts | {"warnings": tuple(said)}, reader=reader)
 
     def save(self) -> None:
         results = self.results()

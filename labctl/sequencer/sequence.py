@@ -50,6 +50,8 @@ class Sequencer:
         ledger = Ledger(writer, header)
         ledger.begin(program, provenance(plan, rig))
         self._ledger = ledger
+        if not program.delay.matters:
+            self._status.note("delay", program.delay.text)
         for warning in program_warnings(program):  # the plan's rest on rough values of the lever
             self._status.note("warning", warning)
         self._take_shots(rig, plan.config, program, calibration.drift)

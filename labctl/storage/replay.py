@@ -11,7 +11,7 @@ from labctl.analysis.settings import AnalysisSettings
 from labctl.analysis.shot import ShotAnalyser, ShotFigures
 from labctl.analysis.totals import Totals
 from labctl.errors import InputError, RunError, translated_errors
-from labctl.storage import CorruptShotError, StoredRun
+from labctl.storage import CorruptShotError, StoredRun, events
 from labctl.storage.entry import read_header
 from labctl.storage.layout import ENTRY, STORE
 from labctl.storage.notes import name_and_notes
@@ -133,6 +133,9 @@ def results_of(
 def facts_of(header: Header, manifest: Mapping[str, Any], directory: Path) -> dict[str, Any]:
     """The fields of a run's `Results` that do not follow from its shots."""
     name, notes = name_and_notes(manifest, directory)
+    said = (
+        event.get("message") for event in events.read(directory) if event.get("kind") == "warning"
+    )
     return {
         "shots_requested": header.shots_requested,
         "simulated": header.simulated,
@@ -140,6 +143,7 @@ def facts_of(header: Header, manifest: Mapping[str, Any], directory: Path) -> di
         "directory": directory,
         "name": name,
         "notes": notes,
+        "warnings": tuple(dict.fromkeys(map(str, said))),
         "rig_config": manifest.get("rig", {}),
     }
 

@@ -38,6 +38,8 @@ class RunWriter:
     def __init__(self, directory: Path, timeout_s: float) -> None:
         self.directory = directory
         self.columns: tuple[Column, ...] = ()
+        self.warnings: list[str] = []
+        """Those logged in this session."""
         self._timeout_s = timeout_s
         self._state = layout.StoreState()
         self._shots = 0
@@ -145,6 +147,8 @@ class RunWriter:
 
     def log(self, kind: str, message: str, **fields: Any) -> None:
         """Add to the event log. Never raises: what cannot be written now is tried again later."""
+        if kind == "warning":
+            self.warnings.append(message)
         event = {"session": self.session, "shots": self._shots, "kind": kind, "message": message}
         if not self._closed and len(self._unwritten) < _MAX_UNWRITTEN_EVENTS:
             self._unwritten.append(events.encode(event | fields))

@@ -54,6 +54,8 @@ class Results(Averages, views.Viewable):
     name: str = ""
     notes: tuple[Note, ...] = ()
     """As they stood when the run began, or when it was loaded."""
+    warnings: tuple[str, ...] = ()
+    """What the run and its calibration warned of."""
     left_out: tuple[dict[str, str], ...] = ()
     """The `name` of each shot or file that was not counted, and the `reason`."""
     rig_config: Mapping[str, Any] = field(default_factory=dict, metadata=NOT_IN_SUMMARY)
@@ -125,6 +127,7 @@ class Results(Averages, views.Viewable):
             "parameters": self.protocol.parameters,
             **super().summary(),
             "notes": [asdict(note) for note in self.notes],
+            "warnings": list(self.warnings),
             "left_out": list(self.left_out),
         }
 
