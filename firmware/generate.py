@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 
 from firmware import registers
 from firmware.ports import PINS, PORTS
+from firmware.redpitaya.register_file import register_file
 from firmware.registers import REGISTERS, SIMULATION_BITFILE, VERSION, Register
 
 FOLDER = Path(__file__).parent
@@ -167,6 +168,7 @@ def generated_files() -> dict[Path, str]:
         SIMULATION_BITFILE: bitfile(),
         FOLDER / "rtl" / "labctl_constants.vh": verilog_constants(),
         FOLDER / "rtl" / "labctl_wrapper.vhd": vhdl_wrapper(),
+        FOLDER / "redpitaya" / "rtl" / "redpitaya_registers.v": register_file(NOTICE),
         top: _with_parts(top, ports=verilog_ports()),
         spec: _with_parts(spec, pins=pin_table(), registers=register_table()),
     }

@@ -1,0 +1,63 @@
+# Pins and clocks of the STEMlab 125-14, as in the vendor's own design.
+
+set_property -dict {PACKAGE_PIN U18 IOSTANDARD DIFF_HSTL_I_18} [get_ports {adc_clock_p}]
+set_property -dict {PACKAGE_PIN U19 IOSTANDARD DIFF_HSTL_I_18} [get_ports {adc_clock_n}]
+set_property -dict {PACKAGE_PIN V18 IOSTANDARD LVCMOS18} [get_ports {adc_stabiliser}]
+
+# The top 14 of each converter's 16 lines.
+set_property -dict {PACKAGE_PIN Y17 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_a[0]}]
+set_property -dict {PACKAGE_PIN W16 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_a[1]}]
+set_property -dict {PACKAGE_PIN Y16 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_a[2]}]
+set_property -dict {PACKAGE_PIN W15 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_a[3]}]
+set_property -dict {PACKAGE_PIN W14 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_a[4]}]
+set_property -dict {PACKAGE_PIN Y14 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_a[5]}]
+set_property -dict {PACKAGE_PIN W13 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_a[6]}]
+set_property -dict {PACKAGE_PIN V12 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_a[7]}]
+set_property -dict {PACKAGE_PIN V13 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_a[8]}]
+set_property -dict {PACKAGE_PIN T14 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_a[9]}]
+set_property -dict {PACKAGE_PIN T15 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_a[10]}]
+set_property -dict {PACKAGE_PIN V15 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_a[11]}]
+set_property -dict {PACKAGE_PIN T16 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_a[12]}]
+set_property -dict {PACKAGE_PIN V16 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_a[13]}]
+set_property -dict {PACKAGE_PIN R18 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_b[0]}]
+set_property -dict {PACKAGE_PIN P16 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_b[1]}]
+set_property -dict {PACKAGE_PIN P18 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_b[2]}]
+set_property -dict {PACKAGE_PIN N17 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_b[3]}]
+set_property -dict {PACKAGE_PIN R19 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_b[4]}]
+set_property -dict {PACKAGE_PIN T20 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_b[5]}]
+set_property -dict {PACKAGE_PIN T19 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_b[6]}]
+set_property -dict {PACKAGE_PIN U20 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_b[7]}]
+set_property -dict {PACKAGE_PIN V20 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_b[8]}]
+set_property -dict {PACKAGE_PIN W20 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_b[9]}]
+set_property -dict {PACKAGE_PIN W19 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_b[10]}]
+set_property -dict {PACKAGE_PIN Y19 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_b[11]}]
+set_property -dict {PACKAGE_PIN W18 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_b[12]}]
+set_property -dict {PACKAGE_PIN Y18 IOSTANDARD LVCMOS18 IOB TRUE} [get_ports {adc_b[13]}]
+
+set_property -dict {PACKAGE_PIN M19 IOSTANDARD LVCMOS33 SLEW SLOW DRIVE 4} [get_ports {dac_data[0]}]
+set_property -dict {PACKAGE_PIN M20 IOSTANDARD LVCMOS33 SLEW SLOW DRIVE 4} [get_ports {dac_data[1]}]
+set_property -dict {PACKAGE_PIN L19 IOSTANDARD LVCMOS33 SLEW SLOW DRIVE 4} [get_ports {dac_data[2]}]
+set_property -dict {PACKAGE_PIN L20 IOSTANDARD LVCMOS33 SLEW SLOW DRIVE 4} [get_ports {dac_data[3]}]
+set_property -dict {PACKAGE_PIN K19 IOSTANDARD LVCMOS33 SLEW SLOW DRIVE 4} [get_ports {dac_data[4]}]
+set_property -dict {PACKAGE_PIN J19 IOSTANDARD LVCMOS33 SLEW SLOW DRIVE 4} [get_ports {dac_data[5]}]
+set_property -dict {PACKAGE_PIN J20 IOSTANDARD LVCMOS33 SLEW SLOW DRIVE 4} [get_ports {dac_data[6]}]
+set_property -dict {PACKAGE_PIN H20 IOSTANDARD LVCMOS33 SLEW SLOW DRIVE 4} [get_ports {dac_data[7]}]
+set_property -dict {PACKAGE_PIN G19 IOSTANDARD LVCMOS33 SLEW SLOW DRIVE 4} [get_ports {dac_data[8]}]
+set_property -dict {PACKAGE_PIN G20 IOSTANDARD LVCMOS33 SLEW SLOW DRIVE 4} [get_ports {dac_data[9]}]
+set_property -dict {PACKAGE_PIN F19 IOSTANDARD LVCMOS33 SLEW SLOW DRIVE 4} [get_ports {dac_data[10]}]
+set_property -dict {PACKAGE_PIN F20 IOSTANDARD LVCMOS33 SLEW SLOW DRIVE 4} [get_ports {dac_data[11]}]
+set_property -dict {PACKAGE_PIN D20 IOSTANDARD LVCMOS33 SLEW SLOW DRIVE 4} [get_ports {dac_data[12]}]
+set_property -dict {PACKAGE_PIN D19 IOSTANDARD LVCMOS33 SLEW SLOW DRIVE 4} [get_ports {dac_data[13]}]
+set_property -dict {PACKAGE_PIN M17 IOSTANDARD LVCMOS33 SLEW FAST DRIVE 8} [get_ports {dac_write}]
+set_property -dict {PACKAGE_PIN N16 IOSTANDARD LVCMOS33 SLEW FAST DRIVE 8} [get_ports {dac_select}]
+set_property -dict {PACKAGE_PIN M18 IOSTANDARD LVCMOS33 SLEW FAST DRIVE 8} [get_ports {dac_clock}]
+set_property -dict {PACKAGE_PIN N15 IOSTANDARD LVCMOS33 SLEW FAST DRIVE 8} [get_ports {dac_reset}]
+
+# DIO0_N on connector E1.
+set_property -dict {PACKAGE_PIN G18 IOSTANDARD LVCMOS33} [get_ports {trigger}]
+
+create_clock -period 8.000 -name adc_clock [get_ports adc_clock_p]
+
+# The converters' lines are not timed, as in the vendor's design. Their registers sit at the pins,
+# on the same PLL phases, so their timing does not depend on placement.
+set_false_path -from [get_ports {adc_a[*] adc_b[*]}]
