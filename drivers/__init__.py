@@ -13,10 +13,12 @@ from drivers.errors import DeviceError, RetakeError
 from drivers.gauge import Gauge, GaugeSettings, Pressure
 from drivers.ni.board import BoardSettings
 from drivers.ni.daq import DaqSettings
+from drivers.redpitaya.board import RedPitayaSettings
+from drivers.redpitaya.daq import RecorderSettings
 
 KINDS: dict[str, dict[str, type[DeviceKind]]] = {
-    "board": {"ni": BoardSettings},
-    "daq": {"ni": DaqSettings},
+    "board": {"ni": BoardSettings, "redpitaya": RedPitayaSettings},
+    "daq": {"ni": DaqSettings, "redpitaya": RecorderSettings},
 }
 """By section of the rig file and its `kind`, the settings of a device."""
 
@@ -36,6 +38,8 @@ __all__ = [
     "Gauge",
     "GaugeSettings",
     "Pressure",
+    "RecorderSettings",
+    "RedPitayaSettings",
     "RetakeError",
     "WallClock",
 ]

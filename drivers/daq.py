@@ -3,6 +3,7 @@
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from drivers.base import DeviceKind, KindDriver
+from drivers.board import Board
 from drivers.clock import Clock
 
 POLL_S = 0.1
@@ -20,6 +22,10 @@ class DaqKind(DeviceKind, ABC):
 
     rate_hz: float = Field(2e6, gt=0, description="sample rate; the DAQ may coerce it")
     timeout_s: float = Field(1.0, gt=0, description="how late a trigger or a record may be")
+    has_monitor: ClassVar[bool]
+    """Whether the drive is measured at the board's output. If not, it is recorded as commanded."""
+    wider_range: ClassVar[str]
+    """How the operator gets a wider range for I and Q."""
 
     @property
     @abstractmethod
@@ -28,7 +34,9 @@ class DaqKind(DeviceKind, ABC):
 
 
 class Daq(KindDriver, ABC):
-    """`Daq(settings, clock)` opens the kind that the settings name.
+    """`Daq(settings, clock, board)` opens the kind that the settings name.
+
+    Only a kind that is part of its board needs the open `board`.
 
     A record is raw int16 of shape (3, samples): I, Q and the drive. It comes whole or not at all.
     A shot is `arm`, `expect_trigger`, the board's fire, `read`.
@@ -44,7 +52,7 @@ class Daq(KindDriver, ABC):
     trigger_source: str
     """Where the board's trigger comes in."""
 
-    def __init__(self, settings: DaqKind, clock: Clock) -> None:
+    def __init__(self, settings: DaqKind, clock: Clock, board: Board | None = None) -> None:
         self.settings, self._clock = settings, clock
 
     @abstractmethod

@@ -13,6 +13,7 @@ from simulator.devices.clock import VirtualClock
 from simulator.devices.daq import WIRED_INPUTS, WIRED_TRIGGER, SimulatedDaq
 from simulator.devices.gauge import SimulatedGauge
 from simulator.faults import Faults, Injector
+from simulator.redpitaya.machine import SIMULATION_BITSTREAM, SimulatedRedPitaya
 from simulator.settings import SimSettings
 from simulator.vendor import daqmx, fpga, visa
 from simulator.world import World
@@ -32,8 +33,11 @@ class SimulatedRig:
 
     Open each driver with `clock`, and with its section of `connections` laid over its settings.
     `daq`, `board`, `bias` and `gauge` are the devices themselves, whose state outlives both the
-    drivers and `close`.
+    drivers and `close`. A Red Pitaya is both of the first two.
     """
+
+    daq: SimulatedDaq | SimulatedRedPitaya
+    board: SimulatedBoard | SimulatedRedPitaya
 
     def __init__(
         self,
@@ -50,25 +54,21 @@ class SimulatedRig:
             self.world = World(self.settings, seed, stream)
             stack.callback(self.world.close)
             self.clock = VirtualClock(self.world)
-            self.daq = SimulatedDaq(daqmx.device_name(number), self.world, self.clock)
-            self.board = SimulatedBoard(fpga.resource_name(number), self.world)
             self.bias = SimulatedBias(self.world, self.clock)
             self.gauge = SimulatedGauge(self.world, self.clock)
-            stack.callback(self.board.freeze)
 
             self.faults = Injector(faults, seed, stream, self.clock, self._effects(faults))
             self.world.on_trigger = self._on_trigger
-            self.daq.on_arm = self._on_arm
-            self.daq.counter_stuck = faults.counter_stuck
             self.bias.scpi = not faults.source_488_1
+            plug = self._plug_ni if self.settings.board_kind == "ni" else self._plug_red_pitaya
+            self._addresses = plug(number, stack)
+            stack.callback(self.board.freeze)
             if faults.wrong_firmware:
                 self.board.version += 1
             if faults.source_live_v:
                 self.bias.leave_on(faults.source_live_v)
                 self.clock.spend(abs(faults.source_live_v) / self.settings.bias_slew_v_per_s)
 
-            stack.enter_context(daqmx.plugged(self.daq, self.faults.on_call))
-            stack.enter_context(fpga.plugged(self.board, self.faults.on_call))
             instruments = {_BIAS_RESOURCE: self.bias, _GAUGE_RESOURCE: self.gauge}
             self._visa_library = stack.enter_context(
                 visa.plugged(number, instruments, self.clock, self.faults.on_call)
@@ -78,15 +78,7 @@ class SimulatedRig:
     @property
     def connections(self) -> dict[str, dict[str, Any]]:
         """Where the devices are, by rig-file section. The names differ from rig to rig."""
-        inputs = dict(zip(["i_channel", "q_channel", "monitor_channel"], WIRED_INPUTS, strict=True))
-        return {
-            "daq": {"device": self.daq.name, "trigger": WIRED_TRIGGER, **inputs},
-            "board": {
-                "resource": self.board.name,
-                "bitfile": SIMULATION_BITFILE,
-                "clock_hz": self.settings.board_clock_hz,
-                "sample_rate_hz": self.settings.board_rate_hz,
-            },
+        return self._addresses | {
             "bias": {"resource": _BIAS_RESOURCE, "visa_library": self._visa_library},
             "gauge": {"resource": _GAUGE_RESOURCE, "visa_library": self._visa_library},
         }
@@ -102,6 +94,11 @@ class SimulatedRig:
         sessions = [self.board.open_sessions, self.bias.open_sessions, self.gauge.open_sessions]
         return self.daq.open_tasks == 0 and not any(sessions)
 
+    def loop_back(self) -> None:
+        """Wire a Red Pitaya's output to its first input."""
+        assert isinstance(self.board, SimulatedRedPitaya)
+        self.board.top.loop_back()
+
     def close(self) -> None:
         """Unplug the devices as they are. Making them safe is the drivers' job."""
         self._plugs.close()
@@ -111,6 +108,29 @@ class SimulatedRig:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _plug_ni(self, number: int, stack: ExitStack) -> dict[str, dict[str, Any]]:
+        self.daq = daq = SimulatedDaq(daqmx.device_name(number), self.world, self.clock)
+        self.board = board = SimulatedBoard(fpga.resource_name(number), self.world)
+        daq.on_arm = self._on_arm
+        daq.counter_stuck = self.faults.settings.counter_stuck
+        stack.enter_context(daqmx.plugged(daq, self.faults.on_call))
+        stack.enter_context(fpga.plugged(board, self.faults.on_call))
+        inputs = dict(zip(["i_channel", "q_channel", "monitor_channel"], WIRED_INPUTS, strict=True))
+        return {
+            "daq": {"device": daq.name, "trigger": WIRED_TRIGGER, **inputs},
+            "board": {
+                "resource": board.name,
+                "bitfile": SIMULATION_BITFILE,
+                "clock_hz": self.settings.board_clock_hz,
+                "sample_rate_hz": self.settings.board_rate_hz,
+            },
+        }
+
+    def _plug_red_pitaya(self, number: int, stack: ExitStack) -> dict[str, dict[str, Any]]:
+        self.daq = self.board = board = SimulatedRedPitaya(self.world, self.clock, self.faults)
+        where = {"host": board.name, "bitfile": SIMULATION_BITSTREAM, "dial": board.dial}
+        return {"daq": {}, "board": where}
 
     def _on_arm(self) -> None:
         if self.faults.on_arm():
@@ -147,7 +167,7 @@ class SimulatedRig:
         usual_mbar = self.settings.pressure_mbar
         burst_mbar = usual_mbar * faults.burst_factor
         return {
-            "daq_dies": self.daq.die,
+            "daq_dies": lambda: self.daq.die(),
             "board_dies": lambda: setattr(self.board, "dead", True),
             "late_reply": late_reply,
             "stale_reply": stale_reply,

@@ -1,10 +1,12 @@
 """The constants of the simulated world: the `sim.*` keys of the command line and the rig file."""
 
+from collections.abc import Callable
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 from scipy.constants import Boltzmann
 
+from firmware.redpitaya import layout
 from firmware.registers import LATENCY_CLOCKS_BY_VERSION
 from firmware.scales import Converters
 
@@ -66,6 +68,9 @@ class SimSettings(BaseModel):
     board: Literal["emulator", "hdl"] = _setting(
         "emulator", "", "What runs the loop: the emulator or the compiled Verilog"
     )
+    board_kind: Literal["ni", "redpitaya"] = _setting(
+        "ni", "", "The board and DAQ that are simulated; follows from `board.kind`"
+    )
     board_clock_hz: float = _setting(40e6, "Hz", "Clock of the board's logic", ge=1e6, le=500e6)
     board_rate_hz: float = _setting(
         2e6, "Hz", "Rate of the board's converters; divides the clock", ge=1e4, le=100e6
@@ -75,6 +80,9 @@ class SimSettings(BaseModel):
     delay_us: float = _setting(
         1.0, "us", "Total mean delay from a crossing to the force", ge=0, le=200
     )
+
+    link_mb_per_s: float = _setting(5.0, "MB/s", "Speed of a Red Pitaya's network", ge=1e-3, le=1e3)
+    link_round_trip_ms: float = _setting(1.0, "ms", "Its round trip", ge=0, le=1000)
 
     # Imperfections
     force_lag_us: float = _setting(
@@ -141,6 +149,10 @@ class SimSettings(BaseModel):
         return Converters(self.board_rate_hz, self.board_input_range_v, self.board_output_range_v)
 
     @property
+    def whole_top_level(self) -> bool:
+        return (self.board_kind, self.board) == ("redpitaya", "hdl")
+
+    @property
     def clocks_per_sample(self) -> int:
         return round(self.board_clock_hz / self.board_rate_hz)
 
@@ -151,13 +163,29 @@ class SimSettings(BaseModel):
 
     @property
     def output_lag_samples(self) -> float:
-        """Board samples from taking a sample to its drive reaching the lever."""
-        return round(self.delay_us * 1e-6 * self.board_rate_hz - 0.5, 9)
+        """Board samples from the board's answer to a sample to its drive reaching the lever."""
+        answered = int(self.whole_top_level)  # at its pins, a sample later than the bare logic
+        return round(self.delay_us * 1e-6 * self.board_rate_hz - 0.5 - answered, 9)
 
     @property
     def monitor_lag_samples(self) -> float:
         """The same, to the drive reaching the monitor."""
         return round(self.output_lag_samples - self.force_lag_us * 1e-6 * self.board_rate_hz, 9)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _as_a_red_pitaya_is(cls, data: Any, validated: Callable[[Any], Self]) -> Self:
+        if not isinstance(data, dict) or data.get("board_kind") != "redpitaya":
+            return validated(data)
+        fixed = {"board_clock_hz": layout.CLOCK_HZ, "board_rate_hz": layout.SAMPLE_RATE_HZ}
+        settings = validated(fixed | data | {"force_lag_us": 0})
+        for key, value in (fixed | {"clock_mismatch_ppm": 0}).items():
+            if getattr(settings, key) != value:
+                raise ValueError(f"on a Red Pitaya, {key} is always {value:.9g}")
+        if settings.delay_us < layout.DELAY_US:
+            raise ValueError(f"on a Red Pitaya, delay_us is at least {layout.DELAY_US:g}")
+        # It records the drive as commanded, so the whole delay comes after that.
+        return settings.model_copy(update={"force_lag_us": settings.delay_us})
 
     @model_validator(mode="after")
     def _check_converter_rate(self) -> Self:

@@ -18,7 +18,7 @@ from simulator.settings import SimSettings
 from simulator.surroundings import Conditions, Surroundings, conditions
 from simulator.trace import new_trace
 from simulator.truth import Truth
-from simulator.world_board import WorldBoard
+from simulator.world_board import TopLevelBoard, WorldBoard
 
 __all__ = ["Capture", "Truth", "World"]
 
@@ -48,7 +48,8 @@ class World:
 
     def __init__(self, settings: SimSettings, seed: int, stream: int = 0) -> None:
         self.settings = settings
-        self.board = WorldBoard(settings, self._catch_up)
+        kind = TopLevelBoard if settings.whole_top_level else WorldBoard
+        self.board = kind(settings, self._catch_up)
         self.on_trigger: Callable[[float], None] | None = None
         """Called with the time at which the trigger rises. It may start a capture then."""
         self.on_capture: Callable[[Capture], None] | None = None

@@ -7,7 +7,8 @@ import numpy as np
 
 from firmware.fast import FastBoard
 from firmware.hdl import HdlBoard
-from firmware.registers import REGISTERS
+from firmware.redpitaya.hdl import HdlTop
+from firmware.registers import REGISTERS, VERSION
 from simulator.closed_loop import Logic
 from simulator.settings import SimSettings
 from simulator.trace import BLOCK
@@ -17,11 +18,11 @@ class WorldBoard:
     """The board's registers. Every access happens at the world's present time."""
 
     def __init__(self, settings: SimSettings, catch_up: Callable[[], None]) -> None:
-        self._catch_up = catch_up
+        self.catch_up = catch_up
         self._raw_per_v = settings.converters.output_raw_per_v
         self._running = False
         # The idle clocks between samples change nothing, so the Verilog is run without them.
-        self._hdl = HdlBoard() if settings.board == "hdl" else None
+        self._hdl = HdlBoard() if settings.board == "hdl" and not settings.whole_top_level else None
         emulator, stopped = FastBoard(), FastBoard()
         self._registers = self._hdl or emulator
         setpoints = np.zeros((3, BLOCK), np.int32)
@@ -38,22 +39,22 @@ class WorldBoard:
 
     @running.setter
     def running(self, running: bool) -> None:
-        self._catch_up()
+        self.catch_up()
         self._running = bool(running)
         self.may_trigger = True
 
     def write(self, name: str, raw: SupportsIndex) -> None:
-        self._catch_up()
+        self.catch_up()
         self._registers.write(name, raw)
         self.may_trigger |= name == "fire"
 
     def read(self, name: str) -> int:
         if REGISTERS[name].access == "indicator":
-            self._catch_up()
+            self.catch_up()
         return self._registers.read(name)
 
     def reset(self) -> None:
-        self._catch_up()
+        self.catch_up()
         self._registers.reset()
 
     @property
@@ -75,3 +76,31 @@ class WorldBoard:
         if not self._running:
             return self._stopped, None
         return self._emulator, self._hdl.link if self._hdl else None
+
+
+class TopLevelBoard(WorldBoard):
+    """A Red Pitaya's whole top level. Its registers are reached over its own bus, not from here."""
+
+    def __init__(self, settings: SimSettings, catch_up: Callable[[], None]) -> None:
+        super().__init__(settings, catch_up)
+        self.top = HdlTop()
+
+    def read(self, name: str) -> int:
+        return {"enable": self.top.around.enabled, "version": VERSION}[name]
+
+    @property
+    def enabled(self) -> bool:
+        """Its recorder needs every sample as well."""
+        return bool(self.top.around.enabled or self.top.around.recording)
+
+    @property
+    def drive_v(self) -> float:
+        return float(self.top.around.drive / self._raw_per_v)
+
+    @property
+    def triggers(self) -> int:
+        return int(self.top.around.triggers)
+
+    @property
+    def wiring(self) -> tuple[Logic, tuple[int, int] | None]:
+        return self._emulator, self.top.link

@@ -4,13 +4,14 @@ import itertools
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from drivers.base import on_failure
+from drivers.board import Board
 from drivers.clock import Clock
 from drivers.daq import POLL_S, Daq, DaqKind, record_length
 from drivers.errors import DeviceError, RetakeError
@@ -62,6 +63,8 @@ class DaqSettings(DaqKind):
     )
     signal_range_v: float = Field(5.0, gt=0, description="I and Q stay within plus or minus this")
     monitor_range_v: float = Field(10.0, gt=0, description="the same for the drive monitor")
+    has_monitor: ClassVar[bool] = True
+    wider_range: ClassVar[str] = "raise daq.signal_range_v"
 
     @model_validator(mode="after")
     def _channels_differ(self) -> Self:
@@ -93,7 +96,7 @@ class NiDaq(Daq):
     settings: DaqSettings
     rails_raw = (-32768, 32767)
 
-    def __init__(self, settings: DaqSettings, clock: Clock) -> None:
+    def __init__(self, settings: DaqSettings, clock: Clock, board: Board | None = None) -> None:
         super().__init__(settings, clock)
         self.trigger_source = settings.trigger
         self._tasks = ExitStack()

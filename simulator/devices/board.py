@@ -1,4 +1,4 @@
-"""A simulated NI R Series board: sessions and a register bus around the world's loop logic."""
+"""What any simulated board shows of itself, and the NI R Series board with its register bus."""
 
 from firmware import registers
 from simulator.world import World
@@ -10,16 +10,14 @@ class RioError(Exception):
     """Carries a negative NiFpga status."""
 
 
-class SimulatedBoard:
-    """The board. Like the real one, it goes on driving after its last session has closed."""
+class BoardState:
+    """Like a real board, it goes on driving after its last session has closed."""
 
     def __init__(self, name: str, world: World) -> None:
         self.name = name
         self.open_sessions = 0
         self.dead = False
         self.version = world.board.read("version")
-        self.implicit_enable_removed = False
-        """A bitfile built so cannot be reset, nor reached before it runs."""
         self._world = world
         self._last_seen: tuple[bool, float] | None = None
 
@@ -38,6 +36,11 @@ class SimulatedBoard:
     def freeze(self) -> None:
         """Keep the state readable after the logic behind it is freed."""
         self._last_seen = self.enabled, self.drive_v
+
+
+class SimulatedBoard(BoardState):
+    implicit_enable_removed = False
+    """A bitfile built so cannot be reset, nor reached before it runs."""
 
     def run(self) -> None:
         self._world.board.running = True

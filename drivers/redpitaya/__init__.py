@@ -1,0 +1,1 @@
+"""A Red Pitaya STEMlab 125-14 as both board and DAQ, reached through SSH."""

@@ -1,0 +1,1 @@
+"""A simulated Red Pitaya, under the memory map of the real agent."""
