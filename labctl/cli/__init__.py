@@ -26,6 +26,7 @@ COMMANDS = {
     "report": ("report", "write a page of figures on one run, or comparing several"),
     "calibrate": ("calibrate", "measure the rig's constants"),
     "doctor": ("doctor", "test a rig device by device, and say what to mend"),
+    "firmware": ("firmware", "build the Red Pitaya's bitstream"),
     "gui": ("gui", "open the operator's window"),
     "model": ("model", "predict a run from the paper's models"),
     "sweep": ("sweep", "scan parameters in simulation"),

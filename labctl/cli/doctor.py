@@ -15,6 +15,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_rig(parser)
     options.add_seed(parser)
     options.add_set(parser, "setup.bias_v=80 or faults.trigger_unwired=true")
+    parser.add_argument(
+        "--loopback",
+        action="store_true",
+        help="test a Red Pitaya alone: unplug the lever, and join OUT1 to IN1",
+    )
     options.add_json(parser)
 
 
@@ -33,12 +38,13 @@ def main(args: argparse.Namespace) -> int:
         else:
             print(_line(finding), file=stream, flush=True)
 
-    findings = examine(config, args.seed, show)
+    findings = examine(config, args.seed, show, loopback=args.loopback)
     failed = sum(finding.status == "failed" for finding in findings)
     if blocked:
         print(_wrapped(f"Not tested yet: {', '.join(blocked)}.", "  ", "  "), file=stream)
     verdict = f"{failed} failed. Mend the first, and run this again."
-    print("\n" + (verdict if failed else "Nothing failed. Next: labctl calibrate"), file=stream)
+    then = "wire the lever, and run labctl doctor" if args.loopback else "labctl calibrate"
+    print("\n" + (verdict if failed else f"Nothing failed. Next: {then}"), file=stream)
     if args.json:
         checks = [asdict(finding) for finding in findings]
         options.print_json({"ok": not failed, "simulated": config.simulated, "checks": checks})

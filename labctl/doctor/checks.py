@@ -11,6 +11,7 @@ from labctl.calibration.delay import quick_delay_us
 from labctl.calibration.driven import Excitation, Survey, monitor_gain, survey
 from labctl.calibration.probe import Probe, Record, square_wave
 from labctl.calibration.sweep import sweep_source
+from labctl.doctor.loopback import loop_back
 from labctl.errors import RunError
 from labctl.rig.bench import Bench, Device
 from labctl.rig.feedback import delay_effect
@@ -85,6 +86,8 @@ class Patient:
         return "ok", f"I = {i_v:.2f} V and Q = {q_v:.2f} V, within ±{self.daq.ranges_v[0]:g} V"
 
     def board_inputs(self) -> Verdict:
+        if not self.config.daq.has_monitor:
+            return "skipped", "they are the recorder's own"
         self._probe.check_board_inputs()
         return "ok", "the board sees the same I and Q as the DAQ"
 
@@ -101,11 +104,25 @@ class Patient:
             raise RunError(f"{error}: {advice.get(error.cause, 'try again')}") from error
         return "ok", f"the board starts the DAQ through {self.daq.trigger_source}"
 
+    def loop_back(self) -> Verdict:
+        self._bench.loop_back()
+        loaded, text = loop_back(self._probe)
+        if not loaded:
+            return "warning", f"{text}: this output gives its nominal volts only into 50 Ω"
+        return "ok", text
+
     def monitor(self) -> Verdict:
+        if not self.config.daq.has_monitor:
+            return (
+                "skipped",
+                "none: the drive is recorded as commanded. --loopback tests the output",
+            )
         return "ok", f"shows {monitor_gain(*self._test_wave()):.2f} V per volt of drive"
 
     def board_rate(self) -> Verdict:
         """The board cannot report its converter rate, but the DAQ can time its square wave."""
+        if not self.config.daq.has_monitor:
+            return "skipped", "board and recorder share one clock"
         record, level_v = self._test_wave()
         monitor, given_hz = record.volts[2], self._probe.board_hz
         driven = np.flatnonzero(np.abs(monitor) > level_v / 2)

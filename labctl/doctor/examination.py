@@ -8,12 +8,13 @@ from typing import Literal
 from drivers import DeviceError
 from labctl import signals
 from labctl.doctor.checks import Patient, Verdict
-from labctl.errors import RunError, translated_errors
+from labctl.errors import InputError, RunError, translated_errors
 from labctl.rig.bench import Bench
 from labctl.rig.config import RigConfig
 
 # Name, check, and the checks that it rests on.
-CHECKS: tuple[tuple[str, Callable[[Patient], Verdict], tuple[str, ...]], ...] = (
+Checks = tuple[tuple[str, Callable[[Patient], Verdict], tuple[str, ...]], ...]
+CHECKS: Checks = (
     ("Board", Patient.open_board, ()),
     ("Bias source", Patient.open_bias, ()),
     ("DAQ", Patient.open_daq, ()),
@@ -29,6 +30,11 @@ CHECKS: tuple[tuple[str, Callable[[Patient], Verdict], tuple[str, ...]], ...] = 
     ("Lever", Patient.lever, ("Signal level",)),
     ("Feedback sign", Patient.feedback_sign, ("Lever", "Board's rate", "Board's inputs")),
     ("Loop delay", Patient.loop_delay, ("Feedback sign",)),
+)
+LOOPBACK: Checks = (
+    ("Board", Patient.open_board, ()),
+    ("DAQ", Patient.open_daq, ()),
+    ("Loop-back", Patient.loop_back, ("DAQ",)),
 )
 
 
@@ -47,8 +53,12 @@ def examine(
     config: RigConfig,
     seed: int | None = None,
     on_finding: Callable[[Finding], object] = lambda finding: None,
+    *,
+    loopback: bool = False,
 ) -> list[Finding]:
     """Run every check that earlier failures leave possible. The rig is left safe."""
+    if loopback and config.daq.has_monitor:
+        raise InputError("--loopback is for a Red Pitaya: this rig's drive monitor does its job")
     findings: list[Finding] = []
 
     def note(finding: Finding) -> None:
@@ -64,7 +74,9 @@ def examine(
         # By name, the failed check that is to blame for each one that did not pass.
         blame: dict[str, str] = {}
         try:
-            for name, check, needs in CHECKS:
+            for name, check, needs in LOOPBACK if loopback else CHECKS:
+                if name == "DAQ" and config.daq.lock_name is None:  # it is part of the board
+                    needs = ("Board",)
                 if cause := next((blame[need] for need in needs if need in blame), None):
                     blame[name] = cause
                     note(Finding(name, "skipped", f"until '{cause}' passes", cause))

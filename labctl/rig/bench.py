@@ -33,6 +33,7 @@ class Bench:
         self.seed: int | None = None
         self.simulation: SimulatedRig | None = None
         self.clock: Clock = WallClock()
+        self._board: Board | None = None
         self._held = ExitStack()
         try:
             if config.simulated:
@@ -58,7 +59,12 @@ class Bench:
         if section == "bias":
             values["limit_v"] = self.config.bias_limit_v
         checked: Any = type(settings)(**values)
-        return driver(checked, self.clock)
+        if issubclass(driver, Daq):
+            return driver(checked, self.clock, self._board)
+        device = driver(checked, self.clock)
+        if isinstance(device, Board):
+            self._board = device
+        return device
 
     def pace(self, realtime: bool) -> None:
         """Hold a simulated rig to the wall clock, or let it run free. A real one has no choice."""
@@ -73,6 +79,11 @@ class Bench:
     def burst(self, shots: int, shot_s: float) -> AbstractContextManager[None]:
         """Simulated faults go by shots, and within this block one trigger plays several."""
         return self.simulation.faults.burst(shots, shot_s) if self.simulation else nullcontext()
+
+    def loop_back(self) -> None:
+        """Plug a simulated board's output into its input. A real one has an operator for that."""
+        if self.simulation:
+            self.simulation.loop_back()
 
     def before_the_run(self) -> AbstractContextManager[None]:
         """Shots within this block bring no nearer a simulated fault that is set for "shot 1500"."""

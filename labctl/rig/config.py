@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from drivers import KINDS, BiasSettings, BoardKind, DaqKind, DaqSettings, GaugeSettings
+from drivers.base import DeviceKind
 from labctl.analysis.settings import AnalysisSettings
 from labctl.errors import InputError, refuse_newer, translated_errors
 from labctl.paths import user_path
@@ -158,19 +159,29 @@ class RigConfig(Section):
             data["bias"]["limit_v"] = self.bias_limit_v
         return data | {"format_version": FORMAT_VERSION}
 
+    @model_validator(mode="before")
+    @classmethod
+    def _daq_follows_board(cls, data: Any) -> Any:
+        board, daq = data.get("board"), data.get("daq", {})
+        if isinstance(board, Mapping) and isinstance(daq, Mapping) and _kind(board, "board"):
+            return {**data, "daq": {"kind": board.get("kind", "ni"), **daq}}
+        return data
+
     @field_validator(*KINDS, mode="before")
     @classmethod
     def _of_its_kind(cls, section: Any, info: ValidationInfo) -> Any:
         name = str(info.field_name)
         if not isinstance(section, Mapping):
             return section
-        kind = section.get("kind", "ni")
-        if not isinstance(kind, str) or kind not in KINDS[name]:
-            raise ValueError(f"kind = {kind!r} is unknown: choose from {', '.join(KINDS[name])}")
-        return validate(KINDS[name][kind], section, f"{name}.")
+        if kind := _kind(section, name):
+            return validate(kind, section, f"{name}.")
+        known = ", ".join(KINDS[name])
+        raise ValueError(f"kind = {section['kind']!r} is unknown: choose from {known}")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.daq.kind != self.board.kind:
+            raise ValueError(f"a board of kind {self.board.kind!r} needs a DAQ of the same kind")
         if not 0 < abs(self.setup.bias_v) <= self.bias_limit_v:
             raise ValueError(
                 f"setup.bias_v = {self.setup.bias_v:g} V must not be 0, nor beyond the rig's "
@@ -185,6 +196,10 @@ class RigConfig(Section):
             raise ValueError("sim and faults keys need a simulated rig, and this one is real")
         self.alerts.check()
         return self
+
+
+def _kind(section: Mapping[str, Any], name: str) -> type[DeviceKind] | None:
+    return KINDS[name].get(str(section.get("kind", "ni")))
 
 
 def preset_names() -> list[str]:
@@ -210,7 +225,7 @@ def load_rig(
         if isinstance(board, dict):
             for key, value in board.items():
                 if key.casefold().endswith("file") and isinstance(value, str):
-                    board[key] = str((path.parent / value).absolute())
+                    board[key] = str((path.parent / user_path(value, f"board.{key}")).absolute())
         _validated(data)  # so that the file is blamed for its own faults only
     with translated_errors():
         config = _validated(_overlaid(data, settings or {}, SETTABLE_SECTIONS))
@@ -294,10 +309,15 @@ def _validated(data: Mapping[str, Any]) -> RigConfig:
     config = validate(RigConfig, _with_simulated_devices(data))
     if not config.simulated:
         return config
+    if config.sim.board_kind != config.board.kind and "board_kind" in config.sim.model_fields_set:
+        raise InputError("sim.board_kind follows from board.kind: choose another rig")
     # The simulated world and its labels must agree. Either may be given, and the world's key wins.
     filled = _with_simulated_devices(data)
+    filled["sim"] = _as_simulated(config.board) | filled.get("sim", {})
     for sim_key, (section, key) in _LABELS.items():
         labelled = getattr(config, section)
+        if key not in type(labelled).model_fields:  # this kind of board leaves no choice
+            continue
         from_label = key in labelled.model_fields_set and sim_key not in config.sim.model_fields_set
         value = getattr(labelled, key) if from_label else getattr(config.sim, sim_key)
         filled["sim"] = filled.get("sim", {}) | {sim_key: value}
@@ -305,11 +325,23 @@ def _validated(data: Mapping[str, Any]) -> RigConfig:
     return validate(RigConfig, filled)
 
 
+def _as_simulated(board: BoardKind) -> dict[str, Any]:
+    converters = board.converters
+    return {
+        "board_kind": board.kind,
+        "board_rate_hz": converters.sample_rate_hz,
+        "board_input_range_v": converters.input_range_v,
+        "board_output_range_v": converters.output_range_v,
+    }
+
+
 def _with_simulated_devices(data: Mapping[str, Any]) -> dict[str, Any]:
     """A simulated rig has all four devices, and gives them their addresses when it opens."""
     filled = dict(data)
     if data.get("simulated") is True:
-        for name, key in (("board", "bitfile"), ("bias", "resource"), ("gauge", "resource")):
-            if isinstance(section := data.get(name, {}), dict):
-                filled[name] = section | {key: "simulated"}
+        for name, model in (("board", None), ("bias", BiasSettings), ("gauge", GaugeSettings)):
+            section = data.get(name, {})
+            if isinstance(section, dict) and (kind := model or _kind(section, name)):
+                needed = [key for key, field in kind.model_fields.items() if field.is_required()]
+                filled[name] = section | dict.fromkeys(needed, "simulated")
     return filled

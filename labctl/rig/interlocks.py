@@ -138,7 +138,7 @@ def judge_light(
     if rig.daq.clips(record):
         return worst, (
             "I or Q is clipping at the end of the DAQ's range: lower the light or the "
-            "detectors' gain, or raise daq.signal_range_v"
+            f"detectors' gain, or {rig.config.daq.wider_range}"
         )
     if abs(worst - 1) > rig.config.interlocks.light_change * margin:
         state = "light is lost" if worst < 1 else "light is too strong"

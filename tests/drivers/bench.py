@@ -24,7 +24,7 @@ DRIVERS = {
 }
 
 DRIVE_V = 0.05
-DRIVE_RAW = round(DRIVE_V * 3276.8)
+DRIVE_RAW = round(DRIVE_V * 3276.8)  # on an NI board
 # With the projection at zero and the threshold far below it, the drive simply follows x1.
 KNOTS_S = np.array([0, 1, 3, 3, 4]) * 1e-3
 KNOTS_V = np.array([1, 1, -1, 0.5, 0.5]) * DRIVE_V
@@ -37,6 +37,10 @@ def open_driver(sim, section, **changes):
     return driver(settings(**sim.connections[section] | changes), sim.clock)
 
 
+def drive_raw(board):
+    return round(DRIVE_V * board.converters.output_raw_per_v)
+
+
 def table_for(board, t_s=KNOTS_S, volts=KNOTS_V):
     scales = Scales(board.converters, sine_curve(0.02), board.converters.output_raw_per_v, 1350.0)
     return compile_table(t_s, np.full(len(t_s), -10.0), volts, np.zeros(len(t_s)), scales)
@@ -44,13 +48,13 @@ def table_for(board, t_s=KNOTS_S, volts=KNOTS_V):
 
 def prepare(board, daq=None, watchdog_s=2.0):
     """Load the small shot and enable the board, which then rests at -DRIVE_V."""
-    rate_hz = board.settings.sample_rate_hz
+    rate_hz = board.converters.sample_rate_hz
     board.write_all(
         {
-            "output_limit": DRIVE_RAW,
+            "output_limit": drive_raw(board),
             "watchdog_samples": round(watchdog_s * rate_hz),
             "rest_x0": -FULL_SCALE,
-            "rest_x1": -DRIVE_RAW,
+            "rest_x1": -drive_raw(board),
             "prelude_x0": -FULL_SCALE,
             "prelude_samples": round(PRELUDE_S * rate_hz),
         }

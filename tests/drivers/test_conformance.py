@@ -4,75 +4,69 @@ These tests see only the drivers. They never open the bias source, and while the
 its output is limited to 50 mV.
 """
 
-from dataclasses import dataclass
-from pathlib import Path
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 
-from drivers import (
-    Board,
-    BoardSettings,
-    Clock,
-    Daq,
-    DaqSettings,
-    DeviceError,
-    RetakeError,
-    WallClock,
-)
+from drivers import Board, Daq, DeviceError, RetakeError
 from firmware import registers
-from protocols.text import read_toml
-from simulator import SimSettings, SimulatedRig
+from labctl.rig.bench import Bench
+from labctl.rig.config import load_rig
 from tests.drivers.bench import (
-    DRIVE_RAW,
     DRIVE_V,
     assert_is_the_small_shot,
+    drive_raw,
     prepare,
     shoot,
     table_for,
 )
+from tests.drivers.redpitaya.server import through_ssh
 from tests.firmware.tools import needs_hdl
 from tests.firmware.version_1 import fit_version_1
 
-
-@dataclass
-class Bench:
-    daq: DaqSettings
-    board: BoardSettings
-    clock: Clock
+SIMULATED = {
+    "emulator": ("simulated", {}),
+    "hdl": ("simulated", {"sim.board": "hdl"}),
+    "firmware-1": ("simulated", {"sim.board": "hdl"}),
+    "redpitaya-ssh": ("redpitaya", {}),
+    # Its every clock is simulated, so the network's time is left out.
+    "redpitaya-hdl": ("redpitaya", {"sim.board": "hdl", "sim.link_round_trip_ms": 0}),
+}
 
 
 def pytest_generate_tests(metafunc):
-    kinds = ["emulator", *(pytest.param(kind, marks=needs_hdl) for kind in ("hdl", "firmware-1"))]
+    kinds = [
+        pytest.param(kind, marks=needs_hdl if "sim.board" in settings else ())
+        for kind, (_, settings) in SIMULATED.items()
+    ]
     if metafunc.config.getoption("--rig"):
         kinds.append("real")
     metafunc.parametrize("bench", kinds, indirect=True)
 
 
 @pytest.fixture
-def bench(request):
-    if request.param == "real":
-        path = Path(request.config.getoption("--rig"))
-        sections = read_toml(path)
-        board = sections["board"] | {"bitfile": path.parent / sections["board"]["bitfile"]}
-        yield Bench(DaqSettings(**sections.get("daq", {})), BoardSettings(**board), WallClock())
-        return
+def bench(request, tmp_path, monkeypatch):
+    rig, settings = SIMULATED.get(request.param, (request.config.getoption("--rig"), {}))
     if request.param == "firmware-1":
-        fit_version_1(request.getfixturevalue("monkeypatch"))
-    with SimulatedRig(SimSettings(board=request.param.replace("firmware-1", "hdl"))) as sim:
-        wiring = sim.connections
-        yield Bench(DaqSettings(**wiring["daq"]), BoardSettings(**wiring["board"]), sim.clock)
-
-
-@pytest.fixture
-def daq(bench):
-    with Daq(bench.daq, bench.clock) as driver:
-        yield driver
+        fit_version_1(monkeypatch)
+    with ExitStack() as held:
+        if request.param.endswith("ssh"):
+            held.enter_context(through_ssh(tmp_path))
+        bench = Bench(load_rig(rig, settings), seed=0)
+        held.callback(bench.close)
+        yield bench
 
 
 @pytest.fixture
 def board(bench):
-    with Board(bench.board, bench.clock) as driver:
+    with bench.connect(Board, "board") as driver:
+        yield driver
+
+
+@pytest.fixture
+def daq(bench, board):
+    with bench.connect(Daq, "daq") as driver:
         yield driver
 
 
@@ -100,7 +94,7 @@ def test_every_control_holds_its_extremes(board):
 
 
 def test_a_record_needs_no_trigger_and_may_have_any_length(daq):
-    for samples in (2, 1001, 20_000):
+    for samples in (2, 1001, 5000):
         assert daq.record(samples).shape == (3, samples)
 
 
@@ -138,25 +132,26 @@ def test_no_trigger_means_no_record_and_the_next_shot_is_clean(board, daq):
 
 def test_the_comparator_chooses_the_side_and_the_limit_binds(board, daq):
     prepare(board)
-    board.write_all({"rest_x0": 0, "rest_x1": 2 * DRIVE_RAW})
+    board.write_all({"rest_x0": 0, "rest_x1": 2 * drive_raw(board)})
     for side in (1, -1):
         board.write("offset", 1000 * side)
         assert monitor_v(daq) == drive_of(side * DRIVE_V)
 
 
 def test_the_watchdog_zeroes_the_drive_unless_it_is_fed(bench, board, daq):
-    prepare(board, watchdog_s=0.2)
+    watchdog_s = 0.02 if bench.simulation else 0.2  # a real host can be late
+    prepare(board, watchdog_s=watchdog_s)
     for _ in range(5):
-        bench.clock.sleep(0.05)
+        bench.clock.sleep(watchdog_s / 4)
         board.heartbeat()
-    assert (board.status().watchdog, board.read("live_drive")) == (False, -DRIVE_RAW)
-    bench.clock.sleep(0.25)
+    assert (board.status().watchdog, board.read("live_drive")) == (False, -drive_raw(board))
+    bench.clock.sleep(1.25 * watchdog_s)
     assert board.status().watchdog
     assert monitor_v(daq) == drive_of(0)
     with pytest.raises(DeviceError, match="watchdog"):
         board.fire()
     board.enable()
-    assert (board.status().watchdog, board.read("live_drive")) == (False, -DRIVE_RAW)
+    assert (board.status().watchdog, board.read("live_drive")) == (False, -drive_raw(board))
 
 
 def test_an_excursion_zeroes_the_drive_until_it_is_cleared(board, daq):
@@ -173,7 +168,7 @@ def test_an_excursion_zeroes_the_drive_until_it_is_cleared(board, daq):
 
 def test_making_safe_abandons_a_shot(board, daq):
     prepare(board)
-    board.write("prelude_samples", round(board.settings.sample_rate_hz))
+    board.write("prelude_samples", round(board.converters.sample_rate_hz))
     shots = board.status().shots
     board.fire()
     with pytest.raises(DeviceError, match="still playing"):

@@ -41,7 +41,8 @@ OPTIONS = {
     "export": "",
     "report": "--out --fit-Q",
     "calibrate": "--rig --seed --set --out --ellipse --json",
-    "doctor": "--rig --seed --set --json",
+    "doctor": "--rig --seed --set --json --loopback",
+    "firmware": "--out",
     "gui": "--rig --set --seed --shots --runs --calibration",
     "model": "--set --thermal-only --json",
     "sweep": "--scan --engine --shots --seed --set --out --calibration --workers "
