@@ -1,5 +1,6 @@
 """A feedback board, of whatever kind. All run the logic of firmware/SPEC.md."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from firmware.scales import Converters
 from firmware.table import Table
 
 _SAFE_ATTEMPTS = 3
+_BEATS_PER_WATCHDOG = 8
 # The logic acts on a command at its next sample, and shows the effect one sample later.
 _SETTLING_SAMPLES = 4
 
@@ -51,7 +53,8 @@ class Board(KindDriver, ABC):
 
     def __init__(self, settings: BoardKind, clock: Clock) -> None:
         self.settings, self.converters, self._clock = settings, settings.converters, clock
-        self._rest_x0 = 0
+        self._rest_x0, self._beat_at_s = 0, -math.inf
+        self._written: dict[str, int] = {}
         self._burst: BurstTable | None = None
 
     def load(self, program: BoardProgram, on_wait: Callable[[], object] = lambda: None) -> None:
@@ -82,7 +85,8 @@ class Board(KindDriver, ABC):
 
     def hold_in_prelude(self, bit: int) -> None:
         """From the trigger to the table's start, leave only the well of `bit`."""
-        self.write("prelude_x0", one_well_threshold(bit))
+        if self._written.get("prelude_x0") != one_well_threshold(bit):
+            self.write("prelude_x0", one_well_threshold(bit))
 
     def inputs_v(self) -> list[float]:
         """I and Q as the board sees them now."""
@@ -90,6 +94,7 @@ class Board(KindDriver, ABC):
 
     def enable(self) -> None:
         """Clear the latched faults and close the loop. From now on it needs heartbeats."""
+        self._beat_at_s = self._clock.now()
         self._command("clear")
         self._settle()
         self.write("enable", 1)
@@ -97,11 +102,18 @@ class Board(KindDriver, ABC):
 
     def heartbeat(self) -> None:
         """Tell the watchdog that the host is alive."""
+        self._beat_at_s = self._clock.now()
         self._command("heartbeat")
 
-    def fire(self) -> None:
-        """Raise the trigger and play one shot."""
-        before = self.status()
+    def keep_alive(self) -> None:
+        """A heartbeat if one is due. Call it as often as you like."""
+        allowed_s = self._written.get("watchdog_samples", 0) / self.converters.sample_rate_hz
+        if self._clock.now() - self._beat_at_s >= allowed_s / _BEATS_PER_WATCHDOG:
+            self.heartbeat()
+
+    def fire(self, before: BoardStatus | None = None) -> None:
+        """Raise the trigger and play one shot. A status that was just read saves asking again."""
+        before = before or self.status()
         for refused, reason in [
             (before.tripped, "the excursion limit has tripped"),
             (before.watchdog, "its watchdog has fired"),
@@ -162,9 +174,12 @@ class Board(KindDriver, ABC):
     def write_all(self, values: Mapping[str, SupportsIndex]) -> None:
         """Set controls in order, reading each back. If one is out of range, none is written."""
         checked = {name: registers.control(name).check(values[name]) for name in _known([*values])}
+        for name in checked:
+            self._written.pop(name, None)  # unknown, should the write fail
         for (name, raw), found in zip(checked.items(), self._put(checked), strict=True):
             if found != raw:
                 raise DeviceError(f"the board reads back {name} = {found}, not {raw}")
+            self._written[name] = raw
 
     def upload(self, table: Table, on_wait: Callable[[], object] = lambda: None) -> None:
         """Store a compiled table and verify it. A failed upload leaves no table to play."""
@@ -225,7 +240,8 @@ class Board(KindDriver, ABC):
 
     def _command(self, name: str) -> None:
         """LabVIEW controls have no write strobe, so a command is a change of value."""
-        self.write(name, registers.control(name).wrap(self.read(name) + 1))
+        last = self._written[name] if name in self._written else self.read(name)
+        self.write(name, registers.control(name).wrap(last + 1))
 
     def _settle(self) -> None:
         self._clock.sleep(_SETTLING_SAMPLES / self.converters.sample_rate_hz)

@@ -175,7 +175,7 @@ class Probe:
         daq.configure(samples)
         try:
             board.enable()
-            return fire_and_read(board, daq, self.on_wait, excursion_nm, "a moving bias")
+            return fire_and_read(board, daq, self.on_wait, excursion_nm, "a moving bias")[0]
         finally:
             board.make_safe()
             daq.disarm()

@@ -1,6 +1,6 @@
 """One triggered record, as both a run and a calibration take it."""
 
-from drivers import Board, Daq, RetakeError
+from drivers import Board, BoardStatus, Daq, RetakeError
 from labctl.errors import RunError
 from labctl.rig.bench import OnWait
 from labctl.values.arrays import Counts
@@ -21,25 +21,29 @@ class TripError(RunError):
 
 def fire_and_read(
     board: Board, daq: Daq, on_wait: OnWait, excursion_nm: float, suspect: str
-) -> Counts:
-    """The board must be enabled. It plays on through a fault, so it is asked again afterwards."""
+) -> tuple[Counts, bool]:
+    """The record, and whether the board had played to its end by then.
+
+    The board must be enabled. It plays on through a fault, so it is asked again afterwards.
+    """
 
     def keep_alive() -> None:
+        board.keep_alive()
         on_wait()
-        board.heartbeat()
+        board.keep_alive()  # that may have taken a while
 
-    def check_board() -> None:
+    def checked_status() -> BoardStatus:
         status = board.status()
         if status.tripped:
             raise TripError(excursion_nm, suspect)
         if status.watchdog:
             raise RetakeError("the host fell silent and the watchdog zeroed the drive", "watchdog")
+        return status
 
     daq.arm()
     daq.expect_trigger()
-    check_board()
-    board.fire()
-    on_wait()  # at least once, however short the record
+    before = checked_status()
+    board.fire(before)
+    keep_alive()  # at least once, however short the record
     record = daq.read(on_wait=keep_alive)
-    check_board()
-    return record
+    return record, checked_status().shots == (before.shots + 1) % 2**32

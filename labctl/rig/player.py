@@ -37,11 +37,14 @@ class Player:
             self._count = count
         threshold_rad = zero_rad - program.calibration.threshold_offset_rad
         board.centre(*program.calibration.ellipse.sine_form(threshold_rad))
-        board.enable()
+        if before.enabled and not before.watchdog:
+            board.keep_alive()
+        else:
+            board.enable()
         self._prepare(program.initial_bit(first), on_wait)
         with rig.bench.burst(count, program.shot_s):
-            record = fire_and_read(board, rig.daq, on_wait, self._excursion_nm, _SUSPECT)
-        if board.status().shots != (before.shots + 1) % 2**32:
+            record, whole = fire_and_read(board, rig.daq, on_wait, self._excursion_nm, _SUSPECT)
+        if not whole:
             raise RetakeError("the record ended before the board's shot did", "stray trigger")
         return record
 
@@ -57,7 +60,7 @@ class Player:
 
         def keep_alive() -> None:
             on_wait()
-            board.heartbeat()
+            board.keep_alive()
 
         if program.prepares_in_prelude:
             board.hold_in_prelude(bit)
