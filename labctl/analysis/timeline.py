@@ -16,6 +16,9 @@ SAME_TIME_S = 1e-12
 TAIL_PERIODS = 3.0
 """The record outlasts the protocol, for the analysis filters to settle."""
 
+_LONGEST_MOVE = 0.1  # of x0, in sigma0, unless that takes less than:
+_SHORTEST_MOVE_S = 0.5e-6
+
 
 @dataclass(frozen=True)
 class RecordLayout:
@@ -101,7 +104,8 @@ def control_path(protocol: Protocol, grid_s: Floats) -> ControlPath:
     """Cut the protocol at its own rows, at every grid time and at each operation's ends."""
     starts = np.array([operation.start_s for operation in protocol.operations])
     ends = np.array([operation.end_s for operation in protocol.operations])
-    cuts = np.concatenate([grid_s[(grid_s > 0) & (grid_s < protocol.duration_s)], starts, ends])
+    inside_s = grid_s[(grid_s > 0) & (grid_s < protocol.duration_s)]
+    cuts = np.concatenate([inside_s, _threshold_cuts(protocol), starts, ends])
     cut_x0, cut_x1, _ = protocol.at(cuts)
 
     t_s = np.concatenate([[0.0], protocol.t_s, cuts, [max(protocol.duration_s, ends[-1])]])
@@ -114,6 +118,16 @@ def control_path(protocol: Protocol, grid_s: Floats) -> ControlPath:
     last = np.searchsorted(t_s, ends + SAME_TIME_S) - 1
     last[:-1] = np.minimum(last[:-1], first[1:])  # a jump between two operations opens the later
     return ControlPath(t_s, x0[order], x1[order], np.array([first, last]))
+
+
+def _threshold_cuts(protocol: Protocol) -> Floats:
+    """Work depends on where x is when a ramp of x0 passes it, so such ramps get short moves."""
+    spans_s = np.diff(protocol.t_s)
+    moves = np.minimum(abs(np.diff(protocol.x0)) / _LONGEST_MOVE, spans_s / _SHORTEST_MOVE_S)
+    counts = moves.astype(np.intp)
+    row = np.repeat(np.arange(counts.size), counts)
+    place = np.arange(row.size) - (np.cumsum(counts) - counts)[row] + 1
+    return protocol.t_s[row] + spans_s[row] * place / (counts[row] + 1)
 
 
 def judged_times(protocol: Protocol, grid_s: Floats) -> tuple[Floats, Floats, Indices]:
