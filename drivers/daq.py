@@ -26,6 +26,8 @@ class DaqKind(DeviceKind, ABC):
     """Whether the drive is measured at the board's output. If not, it is recorded as commanded."""
     wider_range: ClassVar[str]
     """How the operator gets a wider range for I and Q."""
+    turnaround_s: ClassVar[float]
+    """About how long the rig idles between two records of a run. For forecasts only."""
 
     @property
     @abstractmethod

@@ -63,6 +63,7 @@ class DaqSettings(DaqKind):
     )
     signal_range_v: float = Field(5.0, gt=0, description="I and Q stay within plus or minus this")
     monitor_range_v: float = Field(10.0, gt=0, description="the same for the drive monitor")
+    turnaround_s: ClassVar[float] = 0.008  # over USB; less in a PCIe or PXI slot
     has_monitor: ClassVar[bool] = True
     wider_range: ClassVar[str] = "raise daq.signal_range_v"
 

@@ -34,6 +34,7 @@ class RecorderSettings(DaqKind):
         le=2e6,
         description="the recorder takes the nearest of 1.953125 MS/s, its half, its quarter...",
     )
+    turnaround_s: ClassVar[float] = 0.018  # at 1 ms a round trip and 5 MB/s
     has_monitor: ClassVar[bool] = False
     wider_range: ClassVar[str] = "move both jumpers to HV and set board.jumpers"
 

@@ -15,7 +15,7 @@ from labctl.rig.program import Program
 from labctl.values.arrays import Counts, Floats
 from labctl.values.calibration import Drift
 
-_LAST_LIGHT_S = 0.002
+_LAST_STEPS = 16
 
 
 class InterlockRetakeError(RetakeError):
@@ -68,8 +68,9 @@ class Inspector:
 
     def check_last_light(self, record: Counts, readings: Readings) -> None:
         """Quick enough to come between two records, so that none is played in the dark."""
-        samples = max(1, round(_LAST_LIGHT_S * self._program.layout.rate_hz))
-        self._with_light(np.ascontiguousarray(record[:, -samples:]), readings)
+        per_step = self._program.layout.samples_per_step
+        last = np.ascontiguousarray(record[:, -_LAST_STEPS * per_step :])
+        self._with_light(decimate(last, per_step), readings)
 
     def inspect(self, bursts: Sequence[Burst], readings: Readings) -> list[Shot]:
         """All their shots, or RetakeError. The `readings` were taken after the last of them."""

@@ -22,7 +22,6 @@ WATCH_EVERY_S = 2.0
 
 _GAUGE_S, _BIAS_S = 0.033, 0.006
 """A reading's messages, at 9600 baud and over GPIB."""
-_TURNAROUND_S = 0.008
 _CALIBRATION_S = 26.0
 _RECORDS_REHEARSED, _RECORDS_TIMED = 600, 30
 
@@ -68,7 +67,7 @@ def predict_rig_time_s(program: Program, config: RigConfig, shots: int) -> float
         busy_s = count * program.shot_s
         if unvouched and pace.reading_is_due(unvouched, now_s, now_s + busy_s):
             pace.read_at_s, unvouched, busy_s = now_s, 0, max(busy_s, pace.reading_s)
-        now_s += busy_s + _TURNAROUND_S
+        now_s += busy_s + config.daq.turnaround_s
         unvouched += count
         pace.next_shot += count
         marks.append((pace.next_shot, now_s))
