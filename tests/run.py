@@ -14,6 +14,7 @@ CHECKS = (
     ["ruff", "format", "--check", "."],
     ["lint-imports"],
     ["mypy"],
+    ["mkdocs", "build", "-f", "docs/site/mkdocs.yml"],  # fails on a broken link
     ["pytest", "-q", "-n", "auto", "--maxprocesses=4", "--dist=worksteal", *sys.argv[1:]],
 )
 

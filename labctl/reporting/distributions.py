@@ -21,13 +21,15 @@ _GROUPS = {"first": ("First operation", BLUE), "sat": ("Permanent regime", ORANG
 
 @dataclass(frozen=True, eq=False)
 class Distributions:
-    edges_kT: Floats
+    edges_kT: dict[str, Floats]
+    """Of the bins, by quantity."""
     counts: dict[tuple[str, str], Floats]
     """By quantity and group of operations: how many that survived fell in each bin."""
 
     def density(self, key: tuple[str, str]) -> Floats:
         """Per kT. NaN if nothing was counted."""
-        return self.counts[key] / ((self.counts[key].sum() or np.nan) * np.diff(self.edges_kT))
+        counts = self.counts[key]
+        return counts / ((counts.sum() or np.nan) * np.diff(self.edges_kT[key[0]]))
 
 
 def count_distributions(reader: ShotReader, protocol: Protocol) -> Distributions:
@@ -45,14 +47,14 @@ def count_distributions(reader: ShotReader, protocol: Protocol) -> Distributions
                 for group, operations in groups.items():
                     yield (name, group), values[operations][np.isfinite(values[operations])]
 
-    low, high = -1.0, 1.0
-    for _, values in samples():
-        low, high = values.min(initial=low), values.max(initial=high)
+    spans = dict.fromkeys(_SYMBOLS, (0.0, 1.0))
+    for (name, _), values in samples():
+        spans[name] = values.min(initial=spans[name][0]), values.max(initial=spans[name][1])
     bins = int(np.clip(2 * math.sqrt(reader.count), 10, 80))
-    edges = np.linspace(low, high, bins + 1)
+    edges = {name: np.linspace(*span, bins + 1) for name, span in spans.items()}
     counts = {(name, group): np.zeros(bins) for name in _SYMBOLS for group in groups}
     for key, values in samples():
-        np.add.at(counts[key], np.searchsorted(edges[1:-1], values, side="right"), 1)
+        np.add.at(counts[key], np.searchsorted(edges[key[0]][1:-1], values, side="right"), 1)
     return Distributions(edges, counts)
 
 
@@ -62,8 +64,8 @@ def distributions_figure(found: Distributions) -> Figure:
     for name, group in found.counts:
         label, colour = _GROUPS[group]
         density = found.density((name, group))
-        grid[name].stairs(density, found.edges_kT, color=colour, label=label)
-        grid[name].stairs(density, found.edges_kT, color=colour, fill=True, alpha=0.15)
+        grid[name].stairs(density, found.edges_kT[name], color=colour, label=label)
+        grid[name].stairs(density, found.edges_kT[name], color=colour, fill=True, alpha=0.15)
     for name, axes in grid.items():
         symbol, first = _SYMBOLS[name], found.density((name, "first"))
         axes.set_xlabel(f"{panels.ENERGY_TITLES[name]} ${symbol}$ {ENERGY_UNIT}")
@@ -77,8 +79,10 @@ def distributions_figure(found: Distributions) -> Figure:
 
 
 def distributions_table(found: Distributions) -> Table:
-    columns = {"from_kT": found.edges_kT[:-1], "to_kT": found.edges_kT[1:]}
+    columns = {}
     for (name, group), counts in found.counts.items():
+        edges = found.edges_kT[name]
+        columns |= {f"{name}_from_kT": edges[:-1], f"{name}_to_kT": edges[1:]}
         columns[f"{name}_{group}_count"] = counts
         columns[f"{name}_{group}_per_kT"] = found.density((name, group))
     return Table.of(columns)

@@ -99,7 +99,7 @@ class Results(Averages, views.Viewable):
         picked = np.array(list(which))
         if picked.ndim != 1 or (picked.dtype == bool and picked.size != self._reader().count):
             raise InputError(f"pick shots by number, or with {self._reader().count} booleans")
-        return map(self.shot, np.flatnonzero(picked) if picked.dtype == bool else picked.tolist())
+        return map(self.shot, (np.flatnonzero(picked) if picked.dtype == bool else picked).tolist())
 
     def per_shot(self, name: str) -> NDArray[Any]:
         """One figure of every shot, as an array whose row i is shot i. Every run has these.

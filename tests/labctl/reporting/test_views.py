@@ -18,7 +18,7 @@ def test_the_distributions_count_every_surviving_operation(stored):
     for name in ("work", "heat"):
         values = stored.per_shot(f"{name}_kT")
         for group, part in (("first", values[:, 0]), ("sat", values[:, 5:])):
-            expected = np.histogram(part, found.edges_kT, density=True)[0]
+            expected = np.histogram(part, found.edges_kT[name], density=True)[0]
             assert found.density((name, group)) == pytest.approx(expected)
             assert found.counts[name, group].sum() == part.size
 
