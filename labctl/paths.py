@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
@@ -20,6 +21,12 @@ def user_path(given: str | os.PathLike[str], what: str = "a path") -> Path:
     if not os.fspath(given):  # from an unset variable; Path would take it for the current folder
         raise InputError(f"the name of {what} is empty")
     return Path(os.path.expanduser(given))  # noqa: PTH111 - Path's own raises for "~backup"
+
+
+def user_paths(given: PathLike | Iterable[PathLike], what: str) -> list[Path]:
+    """One path, or several."""
+    several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return [user_path(each, what) for each in several]
 
 
 def new_directory(title: str, folder: Path = RUNS_FOLDER) -> Path:

@@ -27,8 +27,10 @@ ATTENUATION_DB = 80.0
 class Filters:
     position_taps: Floats
     velocity_taps: Floats
-    noise_variance: float
-    """Detection noise left in v, in (sigma0 omega0)^2."""
+    noise_density: float
+    """The calibration's detection noise, in sigma0^2/Hz."""
+    noise_band_hz: float
+    """Times a white density, the noise that is left in v, in (sigma0 omega0)^2."""
     lost_variance_q: float
     """Thermal variance of v above the band, times Q."""
 
@@ -37,9 +39,10 @@ class Filters:
         padded = np.pad(x, len(self.position_taps) // 2, mode="reflect", reflect_type="odd")
         return _convolve(padded, self.position_taps), _convolve(padded, self.velocity_taps)
 
-    def excess_variance(self, Q: float) -> float:
+    def excess_variance(self, Q: float, noise_density: float | None = None) -> float:
         """How much the mean of the filtered v^2 overstates the true one."""
-        return self.noise_variance - self.lost_variance_q / Q
+        density = self.noise_density if noise_density is None else noise_density
+        return density * self.noise_band_hz - self.lost_variance_q / Q
 
 
 def design_filters(
@@ -85,7 +88,8 @@ def design_filters(
     return Filters(
         position,
         velocity,
-        noise_variance=float(noise**2 / (2 * step_s) * np.sum(velocity**2)),
+        noise_density=noise**2,
+        noise_band_hz=float(np.sum(velocity**2) / (2 * step_s)),
         lost_variance_q=float(2 / np.pi * (lost + 1 / nyquist)),
     )
 

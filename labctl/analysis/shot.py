@@ -11,7 +11,9 @@ from labctl.analysis.timeline import RecordLayout, Sampler, control_path, judged
 from labctl.errors import InputError
 from labctl.values.arrays import Floats
 from labctl.values.calibration import Calibration, Drift
+from labctl.values.shots import SingleShot
 from protocols import Protocol, potential
+from protocols.quantities import QUANTITIES
 from protocols.regime import FIRST_SATURATED, FOLD_BIN_S, MAX_FOLD_BINS
 
 MAX_CURVE_POINTS = 65_536
@@ -112,7 +114,7 @@ class ShotAnalyser:
         scale = self.calibration.sigma0_nm / drift.sigma0_nm
         signals = self._of_first_mode(signals)
         x, v = self._filters.apply(signals.x)
-        excess = self._filters.excess_variance(drift.Q)
+        excess = self._filters.excess_variance(drift.Q, signals.noise_density)
         kinetic = (v * v - excess) * (scale**2 / 2)
 
         success = np.minimum.reduceat(self._at_judged(x) * self._signs, self._first_judged) >= 0
@@ -140,6 +142,21 @@ class ShotAnalyser:
             v=v[self._shown] * scale,
             excess_variance=excess * scale**2,
             surviving_points=int(np.searchsorted(self.t_s, failed_s)),
+        )
+
+    def single_shot(
+        self, number: int, figures: ShotFigures, trajectory: Trajectory, simulated: bool
+    ) -> SingleShot:
+        """What `analyse` gave, as a script is handed it."""
+        return SingleShot(
+            number=number,
+            t_ms=self.t_s * 1e3,
+            x=trajectory.x,
+            v=trajectory.v,
+            success=figures.success,
+            protocol=self.protocol,
+            simulated=simulated,
+            quantities={each.key: figures.quantities[each.name] for each in QUANTITIES},
         )
 
     def _of_first_mode(self, signals: Signals) -> Signals:

@@ -16,6 +16,8 @@ class Signals:
     x: Floats
     drive: Floats | None
     """The well centre that the board applied; None if no monitor was recorded."""
+    noise_density: float | None = None
+    """Of this record's own detection noise, in sigma0^2/Hz; None to take the calibration's."""
 
 
 @numba.njit(cache=True, nogil=True)
@@ -37,7 +39,7 @@ def decimate(record: Counts, factor: int) -> Counts:
     return means
 
 
-def to_volts(record: Counts, scaling: Floats) -> Floats:
+def to_volts(record: Counts | Floats, scaling: Floats) -> Floats:
     """Apply each channel's polynomial, constant term first."""
     counts = np.asarray(record, float)
     volts = np.empty(record.shape)

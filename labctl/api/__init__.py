@@ -7,8 +7,8 @@ from typing import Any
 from labctl.controller import Controller
 from labctl.controller.herald import Herald
 from labctl.errors import InputError, RunError
-from labctl.importing.exchange import ImportOptions, analyse_files
-from labctl.paths import PathLike, user_path
+from labctl.importing.analysing import ImportOptions, analyse_files
+from labctl.paths import PathLike, user_path, user_paths
 from labctl.rig.assembly import LeftUnsafeError, Rig
 from labctl.rig.config import load_rig
 from labctl.sequencer.plan import DEFAULT_SHOTS, Job, Plan, make_plan
@@ -118,7 +118,7 @@ def analyze(
     rate_hz: float | None = None,
     volts_per_count: float | None = None,
     start_ms: float | None = None,
-    zero_nm: float = 0.0,
+    zero_nm: float | None = None,
     skip_corrupt: bool = False,
     progress: bool = False,
     settings: Settings | None = None,
@@ -127,10 +127,11 @@ def analyze(
     """Work out results from records: a stored run's, or files from other acquisition software.
 
     Other software's files need a `protocol` (with its parameters) and a `calibration`. `start_ms`
-    is where the protocol starts in each record, and `zero_nm` is where x = 0 lay.
+    is how long after a record's first sample the protocol starts; by default it starts at the
+    file's time 0. `zero_nm` holds x = 0 that far from the calibration's zero; by default its drift
+    is followed. With `skip_corrupt`, damaged shots are left out, and listed in `left_out`.
     """
-    sources = source if isinstance(source, Iterable) and not isinstance(source, str) else [source]
-    paths = [user_path(each, "a run or record") for each in sources]
+    paths = user_paths(source, "a run or record")
     if len(paths) > 1 and any(map(is_run, paths)):
         raise InputError("analyze takes one stored run at a time; report compares several")
     values = {**(settings or {}), **parameters}
@@ -140,8 +141,8 @@ def analyze(
     with ProgressBar(progress) as bar:
         on_shot = functools.partial(bar.counting, "Analysing")
         if not any(map(is_run, paths)):
-            return analyse_files(paths, foreign, values, on_shot)
-        if foreign != ImportOptions():
+            return analyse_files(paths, foreign, values, skip_corrupt, on_shot)
+        if foreign not in (ImportOptions(), ImportOptions(zero_nm=0)):
             raise InputError("a stored run brings its own protocol, calibration and channels")
         return reanalyse(paths[0], values, skip_corrupt, on_shot)
 

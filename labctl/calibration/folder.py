@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 from labctl.calibration.procedure import Measurement
+from labctl.calibration.recorded import RecordedFit
 from labctl.errors import InputError, RunError
 from labctl.paths import user_path
 from labctl.storage.calibrations import FILE_NAME, save_calibration
@@ -30,7 +31,9 @@ def check_folder(directory: str | os.PathLike[str]) -> None:
         raise InputError(f"{str(path)!r} is not a name that a folder can have") from None
 
 
-def save_measurement(measurement: Measurement, directory: str | os.PathLike[str]) -> None:
+def save_measurement(
+    measurement: Measurement | RecordedFit, directory: str | os.PathLike[str]
+) -> None:
     """Write calibration.json, then a PNG for each fit. No file is replaced."""
     path, calibration = user_path(directory), measurement.calibration
     try:

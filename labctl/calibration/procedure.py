@@ -171,11 +171,7 @@ def _assemble(
         output_lag_us=1e6 * (clock.edge_lag_s + 0.5 / probe.board_hz + lever.skew_s),
         clock_mismatch_ppm=clock.mismatch_ppm,
         mode2_hz=mode2.frequency_hz if mode2 else None,
-        mode2_weight=(
-            math.sqrt(mode2.variance_nm2) / sigma0_nm * mode2.frequency_hz / lever.f0_hz
-            if mode2
-            else 0.0
-        ),
+        mode2_weight=mode2.weight(lever, sigma0_nm) if mode2 else 0.0,
         mode2_response=lever.second.gain if lever.second else 0.0,
         threshold_offset_rad=_if_seen(delay.offset_nm, delay.offset_error_nm) / probe.nm_per_rad,
         errors={

@@ -22,9 +22,10 @@ COMMANDS = {
     "runs": ("runs", "list the runs in a folder, with what tells them apart"),
     "note": ("note", "add a note to a run, or rename it"),
     "analyze": ("analyze", "analyse a stored run, or records from other software"),
+    "inspect": ("inspect", "show what labctl sees in records from other software"),
     "export": ("export", "write a run's records to a TDMS file"),
     "report": ("report", "write a page of figures on one run, or comparing several"),
-    "calibrate": ("calibrate", "measure the rig's constants"),
+    "calibrate": ("calibrate", "measure the rig's constants, or fit them to a thermal record"),
     "doctor": ("doctor", "test a rig device by device, and say what to mend"),
     "firmware": ("firmware", "build the Red Pitaya's bitstream"),
     "gui": ("gui", "open the operator's window"),
@@ -35,6 +36,8 @@ COMMANDS = {
     "list": ("listing", "list the built-in protocols, rig presets and settings"),
 }
 
+_OWN_PACKAGES = ("labctl", "drivers", "simulator", "firmware", "protocols")
+
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
 
@@ -44,7 +47,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A redirected stream on Windows has a code page without σ or µ.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-    logging.basicConfig(format="%(message)s")
+    handler = logging.StreamHandler()
+    # What a library has to say reaches the user in our own words, or not at all.
+    handler.addFilter(lambda line: line.name.partition(".")[0] in _OWN_PACKAGES)
+    logging.basicConfig(format="%(message)s", handlers=[handler])
     with redirect_stdout(tolerant(sys.stdout)), redirect_stderr(tolerant(sys.stderr)):
         return _dispatch(arguments)
 

@@ -3,7 +3,7 @@
 import argparse
 import functools
 
-from labctl.importing.exchange import export_run
+from labctl.importing.exporting import export_run
 from labctl.paths import user_path
 from labctl.terminal import ProgressBar
 

@@ -39,6 +39,19 @@ def add_study(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead")
 
 
+def add_reading(parser: Any) -> None:
+    """How other software's files are read. `parser` may be a group of arguments."""
+    parser.add_argument("--channels", help="such as I=ai0,Q=ai1,drive=ai2 or x_nm=CH1")
+    parser.add_argument("--rate-hz", type=float, help="the sample rate, if the files do not say")
+    parser.add_argument("--volts-per-count", type=float, help="for integers with no scaling")
+    parser.add_argument("--skip-corrupt", action="store_true", help="leave out damaged shots")
+
+
+def reading(args: argparse.Namespace) -> dict[str, Any]:
+    names = ("channels", "rate_hz", "volts_per_count", "skip_corrupt")
+    return {name: getattr(args, name) for name in names}
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object on stdout")
 

@@ -27,6 +27,8 @@ def describe_results(results: Results, resumable: bool = True) -> str:
         f"{results.label} on the {rig}{seed}",
         f"{count} in {format_duration(results.rig_time_s)} of rig time",
     ]
+    if results.left_out:
+        lines[-1] += f"; {len(results.left_out)} left out"
     lines += [f"Note: {one_line(note.text)}" for note in results.notes]
     if results.shots:
         lines += ["", *_figures(results), *_jarzynski(results)]

@@ -53,6 +53,10 @@ class Mode2:
         own = Lever(self.frequency_hz, self.frequency_hz / self.width_hz)
         return _thermal(own, own.force_density(math.sqrt(self.variance_nm2)), frequency_hz)
 
+    def weight(self, lever: Lever, sigma0_nm: float) -> float:
+        """Its apparent rms velocity over the first mode's."""
+        return math.sqrt(self.variance_nm2) / sigma0_nm * self.frequency_hz / lever.f0_hz
+
 
 @dataclass(frozen=True)
 class SpectralLine:

@@ -1,134 +1,158 @@
 """Check records from other software against the protocol and calibration that they are given."""
 
-import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from labctl.analysis.shot import ShotAnalyser
 from labctl.analysis.signals import Signals
-from labctl.analysis.timeline import RecordLayout, drive_ceiling
+from labctl.analysis.timeline import drive_ceiling
 from labctl.errors import InputError
-from labctl.importing import RecordedShot
+from labctl.fitting.conformity import SIGMAS, Conformity, Findings
+from labctl.importing.shot import RecordedShot
+from labctl.importing.steps import ForeignSteps
 from labctl.values.arrays import Floats
 
-_SUSPECT_OFFSET = 0.25
+DARK = "I and Q lie off the calibration's ellipse, as when the light is lost"
+SUSPECT_LIGHT, LOST_LIGHT = 0.2, 0.5
+"""The change in fringe contrast."""
+
 _SUSPECT_DRIVE = 0.5
 _SUSPECT_UNREAD = 0.25  # of the protocol's duration
-_SUSPECT_LIGHT, _LOST_LIGHT = 0.2, 0.5  # the change in fringe contrast
+_SUSPECT_GAIN = 0.02
+_SUSPECT_LAG = 0.005  # of a period
 # A wrong unit is a factor of 1000. Once one shot has shown the unit to be right, only a flat x is
 # wrong: among thousands of short shots, some catch the lever almost at rest.
 _LEAST_SPREAD, _FLAT, _MOST_SPREAD = 0.02, 1e-4, 30.0
 _MOST_NAMED = 5
 
-_log = logging.getLogger(__name__)
-
 
 class Screening:
-    """Judges one shot at a time, and keeps its doubts until `report`."""
+    """Judges one shot at a time, and keeps its doubts until `warnings`."""
 
-    def __init__(self, analyser: ShotAnalyser, layout: RecordLayout) -> None:
-        protocol, calibration = analyser.protocol, analyser.calibration
-        self._x0, self._x1, _ = protocol.at(analyser.t_s)
-        self._protocol, self._calibration, self._layout = protocol, calibration, layout
-        t_s = layout.times_s(calibration)
+    def __init__(self, steps: ForeignSteps) -> None:
+        self._steps, self._protocol, self._calibration = steps, steps.protocol, steps.calibration
+        t_s = steps.layout.times_s(steps.calibration)
         # Other software may do anything outside the protocol.
-        self._played = (t_s >= 0) & (t_s < protocol.duration_s)
-        self._ceiling = np.where(
-            self._played, drive_ceiling(protocol, t_s) + _SUSPECT_DRIVE, np.inf
-        )
-        self._counted, self._out_of_step, self._offset = 0, 0, 0.0
-        self._dark: list[str] = []
+        self._played = (t_s >= 0) & (t_s < self._protocol.duration_s)
+        ceiling = drive_ceiling(self._protocol, t_s) + _SUSPECT_DRIVE
+        self._ceiling = np.where(self._played, ceiling, np.inf)
+        self.conformity = Conformity(self._protocol, t_s, self._calibration)
+        self.counted: dict[int, str] = {}
+        """Each shot's label, by its number."""
+        self._out_of_step = 0
+        self._doubts: dict[str, None] = {}
         self._dim: list[str] = []
         self._long: list[str] = []
 
-    def admits(self, shot: RecordedShot, steps: Floats) -> bool:
-        """Whether a shot counts, given its step means. A position in a wrong unit is refused."""
-        if len(steps) == 1:
-            self._check_spread(shot.label, steps[0])
-        elif not self._has_light(shot.label, steps[:2, self._played]):
+    def admits(self, shot: RecordedShot, means: Floats) -> bool:
+        """Whether a shot had its light. A position in a wrong unit is refused."""
+        if shot.channels == ("x",):
+            self._check_spread(shot, means[0, self._played])
+        elif not self._has_light(shot.label, means[:2, self._played]):
             return False
-        unread_s = (shot.data.shape[1] - self._layout.samples) / shot.rate_hz
+        layout = self._steps.layout
+        start_s = self._steps.start_s(shot, self._doubts.setdefault)
+        unread_s = shot.duration_s - start_s - (layout.samples / layout.rate_hz - layout.prelude_s)
         if unread_s > _SUSPECT_UNREAD * self._protocol.duration_s:
             self._long.append(
                 f"{shot.label} (the last {unread_s * 1e3:.4g} of {shot.duration_s * 1e3:.4g} ms)"
             )
+        if "drive" in shot.channels and "x1_per_volt" in self._calibration.unknown:
+            self._doubts["the recorded drive is not used, for the calibration has no gain"] = None
         return True
 
-    def count(self, signals: Signals, x: Floats) -> None:
-        """Note a shot that was analysed, with its trajectory."""
-        self._counted += 1
-        # Over time a lever sits at its well's centre, so what is left is an error in the zero.
-        self._offset += float(np.mean(x - np.sign(x - self._x0) * self._x1))
+    def count(self, number: int, label: str, signals: Signals) -> None:
+        """Note a shot that was analysed."""
+        self.counted[number] = label
+        self.conformity.add(signals.x)
         if signals.drive is not None:
             self._out_of_step += bool(np.any(abs(signals.drive) > self._ceiling))
 
-    def report(self, left_out: Sequence[str], zero_nm: float) -> None:
-        """Warn of all that was left out or looks wrong, and refuse if no shot was counted."""
-        if not self._counted:
-            raise InputError(
-                f"in every shot I and Q lie off the calibration's ellipse: {_some(self._dark)}. "
-                "Check the light, the channels, their scaling and the calibration"
-            )
-        for subjects, message in (
-            (
-                left_out,
-                "these hold samples but were not read as shots, so are left out: %s. Give them "
-                "the same channel names and format as the others",
-            ),
-            (
-                self._dark,
-                "these shots are left out, because I and Q lie off the calibration's ellipse, as "
-                "when the light is lost: %s",
-            ),
-            (
-                self._dim,
+    def warnings(self, findings: Findings | None) -> Iterator[str]:
+        yield from self._doubts
+        if self._dim:
+            yield (
                 "I and Q lie somewhat off the calibration's ellipse, so the figures may be wrong: "
-                "%s. Check that the calibration is of the same alignment",
-            ),
-            (
-                self._long,
-                "samples after the protocol's end are left out: %s. Check the protocol's "
-                "parameters. If they are further shots, give each its own group, row or file",
-            ),
-        ):
-            if subjects:
-                _log.warning("Warning: %s", message % _some(subjects))
-        if self._out_of_step:
-            _log.warning(
-                "Warning: in %d of %d shots the recorded drive does not follow the protocol, so "
-                "the figures are wrong. Check --start-ms, the sample rate and the protocol's "
-                "parameters",
-                self._out_of_step,
-                self._counted,
+                f"{some_of(self._dim)}. Check that the calibration is of the same alignment"
             )
-        if abs(offset := self._offset / self._counted) > _SUSPECT_OFFSET:
-            _log.warning(
-                "Warning: x lies %.2f sigma0 off the wells on average, so the protocol or the zero "
-                "does not fit these records. If it is the zero, try --zero-nm=%.2f",
-                offset,
-                zero_nm + offset * self._calibration.sigma0_nm,
+        if self._long:
+            yield (
+                f"samples after the protocol's end are left out: {some_of(self._long)}. Check the "
+                "protocol's parameters. If they are further shots, give each its own group, row or "
+                "file"
+            )
+        if self._out_of_step:
+            yield (
+                f"in {self._out_of_step} of {len(self.counted)} shots the recorded drive does not "
+                "follow the protocol, so the figures are wrong. Check --start-ms, the sample rate "
+                "and the protocol's parameters"
+            )
+        if findings:
+            yield from self._misfits(findings)
+
+    def _misfits(self, found: Findings) -> Iterator[str]:
+        calibration = self._calibration
+        labels = self.counted.values()
+        if strays := [label for label, strays in zip(labels, found.strays, strict=True) if strays]:
+            yield (
+                f"in {len(strays)} of {len(labels)} shots the lever does not move as the protocol "
+                f"would move it, so the figures are wrong: {some_of(strays)}. Check the protocol "
+                "and its parameters, --start-ms, the sample rate, and the unit and the sign of x "
+                "or which channel is I"
+            )
+            if found.strays.mean() >= 0.5:
+                return
+        if abs(found.lag_s) > max(SIGMAS * found.lag_error_s, _SUSPECT_LAG / calibration.f0_hz):
+            yield (
+                f"the lever follows the protocol about {abs(found.lag_s) * 1e3:.2g} ms "
+                f"{'late' if found.lag_s > 0 else 'early'}, so the work is wrong. Check "
+                "--start-ms, the sample rate and the protocol's parameters"
+            )
+        doubt = 2 * calibration.errors.get("sigma0_nm", 0.0) / calibration.sigma0_nm
+        if abs(found.gain) > max(SIGMAS * found.gain_error, _SUSPECT_GAIN + doubt):
+            yield (
+                f"the wells lie {1 + found.gain:.3g} times as far out as the protocol says, so the "
+                "figures are wrong. Check the protocol's X1, the calibration, and the unit of x"
+            )
+        if found.zeros is not None:
+            zeros = found.zeros + self._steps.zero
+            is_length = "sigma0_nm" not in calibration.unknown and not self._steps.zeros
+            option = (
+                f". If it is the zero, try --zero-nm={zeros.mean() * calibration.sigma0_nm:.3f}"
+            )
+            yield (
+                f"x lies {span_of(found.zeros)} σ0 off the wells, so the protocol or the zero does "
+                f"not fit these records{option if is_length and np.ptp(zeros) == 0 else ''}"
             )
 
-    def _check_spread(self, label: str, x_nm: Floats) -> None:
-        sigma0_nm, spread_nm = self._calibration.sigma0_nm, float(x_nm.std())
-        least = _FLAT if self._counted else _LEAST_SPREAD
+    def _check_spread(self, shot: RecordedShot, x: Floats) -> None:
+        readout = self._steps.readout(shot)
+        least = _FLAT if self.counted else _LEAST_SPREAD
         most = _MOST_SPREAD * (1 + float(abs(self._protocol.x1).max()))
-        if not least <= spread_nm / sigma0_nm <= most:
+        if not least <= x.std() / readout.sigma0 <= most:
             raise InputError(
-                f"{label}: x has a spread of {spread_nm:.3g} nm, which is nowhere near sigma0 = "
-                f"{sigma0_nm:.3g} nm. Save x in nm, or state its unit in its name, such as x (m), "
-                "or in an attribute `units`"
+                f"{shot.label}: x has a spread of {x.std():.3g} {readout.unit}, which is nowhere "
+                f"near sigma0 = {readout.sigma0:.3g} {readout.unit}. Give its unit with "
+                "--channels, such as x_m=NAME or x_um=NAME"
             )
 
     def _has_light(self, label: str, volts: Floats) -> bool:
+        if "ellipse" in self._calibration.unknown:
+            raise InputError(
+                f"{label} holds I and Q, but the calibration was made from a record of x, and has "
+                "no ellipse. Calibrate from a record of I and Q, with --ellipse"
+            )
         worst = self._calibration.ellipse.worst_contrast(*volts)
-        if abs(worst - 1) > _SUSPECT_LIGHT:
-            doubts = self._dark if abs(worst - 1) > _LOST_LIGHT else self._dim
-            doubts.append(f"{label} (fringe contrast {worst:.0%})")
-        return abs(worst - 1) <= _LOST_LIGHT
+        if SUSPECT_LIGHT < abs(worst - 1) <= LOST_LIGHT:
+            self._dim.append(f"{label} (fringe contrast {worst:.0%})")
+        return abs(worst - 1) <= LOST_LIGHT
 
 
-def _some(subjects: Sequence[str]) -> str:
+def some_of(subjects: Sequence[str]) -> str:
     more = len(subjects) - _MOST_NAMED
     return ", ".join(subjects[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+
+
+def span_of(values: Floats) -> str:
+    low, high = f"{values.min():.3f}", f"{values.max():.3f}"
+    return low if low == high else f"{low} to {high}"

@@ -224,6 +224,11 @@ def given_calibration(
         if isinstance(source, Calibration)
         else load_calibration(user_path(source, "the calibration"))
     )
+    if calibration.method == "recorded":
+        raise InputError(
+            "this calibration was made from records, so it lacks the drive's gain and the loop's "
+            "delay, and cannot run a rig. Measure one on the rig with `labctl calibrate`"
+        )
     if calibration.simulated != config.simulated:
         kinds = ("real", "simulated")
         raise InputError(

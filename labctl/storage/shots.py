@@ -54,16 +54,7 @@ class StoredShots:
             )
         row = next(self._run.rows(start=number, stop=number + 1))
         figures, trajectory = header.analyse(self._analyser, row)
-        return SingleShot(
-            number=number,
-            t_ms=self._analyser.t_s * 1e3,
-            x=trajectory.x,
-            v=trajectory.v,
-            success=figures.success,
-            protocol=header.protocol,
-            simulated=header.simulated,
-            quantities={each.key: figures.quantities[each.name] for each in QUANTITIES},
-        )
+        return self._analyser.single_shot(number, figures, trajectory, header.simulated)
 
     def _numbered(self, names: Sequence[str] | None) -> Iterator[tuple[int, dict[str, Any]]]:
         skipped = 0

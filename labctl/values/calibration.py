@@ -48,6 +48,16 @@ class Ellipse(BaseModel):
         return offset, with_i - offset, with_q - offset
 
 
+class Readout(BaseModel):
+    """A channel that holds x itself: where x = 0 lies on it, and sigma0, both in its `unit`."""
+
+    model_config = _STRICT
+
+    unit: Literal["nm", "V", "sigma0", ""] = Field(description="Empty if the record stated none")
+    zero: float
+    sigma0: PositiveFloat
+
+
 @dataclass(frozen=True)
 class Drift:
     """The constants that move during a run, as they stood for one shot."""
@@ -65,9 +75,13 @@ class Calibration(BaseModel, Viewable):
     format_version: int = FORMAT_VERSION
     created: AwareDatetime
     simulated: bool
-    method: Literal["measured", "nominal"] = Field(
-        description="A nominal calibration is read off the rig's settings, not measured"
+    method: Literal["measured", "nominal", "recorded"] = Field(
+        description="Measured on a rig, read off its settings, or fitted to a thermal record"
     )
+    unknown: tuple[str, ...] = Field(
+        (), description="The constants that a record could not give. Their values are stand-ins"
+    )
+    readout: Readout | None = Field(None, description="The channel of a thermal record of x")
     bias_v: float
     pressure_mbar: PositiveFloat | None = None
     wavelength_nm: PositiveFloat

@@ -47,15 +47,32 @@ def figures(calibration: Calibration) -> list[Constant]:
     rows = []
     for key, (label, unit, size) in _ROWS.items():
         value, error = getattr(calibration, key), calibration.errors.get(key)
-        if value is not None and (value or key not in _ZERO_IF_UNSEEN):
+        if key in calibration.unknown:
+            rows += _in_other_units(calibration, key, label)
+        elif value is not None and (value or key not in _ZERO_IF_UNSEEN):
             rows.append(Constant(key, label, value / size, error and error / size, unit))
     return rows
 
 
+def _in_other_units(calibration: Calibration, key: str, label: str) -> list[Constant]:
+    """A record that is not in a length still gives sigma0 in its own unit, and the noise."""
+    if not calibration.readout or key not in ("sigma0_nm", "noise_m_per_rthz"):
+        return []
+    if key == "sigma0_nm":
+        name, size = "readout.sigma0", calibration.readout.sigma0 / calibration.sigma0_nm
+        unit = "V" if calibration.readout.unit == "V" else "in the record's unit"
+    else:
+        name, size, unit = "noise", 1e15 / calibration.sigma0_nm, "µσ0/√Hz"
+    value, error = getattr(calibration, key), calibration.errors.get(key, 0.0)
+    return [Constant(name, label, value * size, error * size, unit)]
+
+
 def flattened(calibration: Calibration) -> dict[str, Any]:
-    """Every field, with each standard error beside it as `<name>_se`."""
+    """Every field, with each standard error beside it as `<name>_se`. Unknown ones are None."""
     data = calibration.model_dump(mode="json", exclude={"errors"})
     for key, error in calibration.errors.items():
         group, _, name = key.rpartition(".")
         (data["ellipse"] if group == "ellipse" else data)[f"{name}_se"] = error
+    for key in calibration.unknown:
+        data |= dict.fromkeys(data.keys() & {key, f"{key}_se"})
     return data

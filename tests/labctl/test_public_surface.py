@@ -12,7 +12,8 @@ from labctl.cli import COMMANDS
 FUNCTIONS = {
     "analyze": "source protocol calibration channels rate_hz volts_per_count start_ms "
     "zero_nm skip_corrupt progress settings",
-    "calibrate": "rig seed settings out ellipse progress",
+    "calibrate": "rig seed settings out ellipse progress records channels rate_hz "
+    "volts_per_count skip_corrupt",
     "check": "protocol shots rig seed out keep calibration realtime name note progress settings",
     "load": "directory",
     "load_calibration": "source",
@@ -40,7 +41,9 @@ OPTIONS = {
     "--volts-per-count --start-ms --zero-nm",
     "export": "",
     "report": "--out --fit-Q",
-    "calibrate": "--rig --seed --set --out --ellipse --json",
+    "calibrate": "--rig --seed --set --out --ellipse --json --from --channels --rate-hz "
+    "--volts-per-count --skip-corrupt",
+    "inspect": "--channels --rate-hz --volts-per-count --skip-corrupt --plot --json",
     "doctor": "--rig --seed --set --json --loopback",
     "firmware": "--out",
     "gui": "--rig --set --seed --shots --runs --calibration",

@@ -79,7 +79,8 @@ def test_the_noise_left_in_the_velocity_is_known():
     noise = np.random.default_rng(1).normal(0, 2e-5 / np.sqrt(2 * STEP_S), 400_000)
     filters = design_filters(CALIBRATION, STEP_S, 32, True)
     # The band holds about a third of the samples' freedom: a relative error of 0.4%.
-    assert filters.apply(noise)[1].var() == pytest.approx(filters.noise_variance, rel=0.016)
+    expected = filters.noise_density * filters.noise_band_hz
+    assert filters.apply(noise)[1].var() == pytest.approx(expected, rel=0.016)
 
 
 def test_too_coarse_a_step_is_refused():

@@ -7,7 +7,7 @@ from nptdms import ChannelObject, TdmsWriter
 
 import labctl
 from labctl.analysis.signals import to_signals, to_volts
-from labctl.importing.exchange import export_run
+from labctl.importing.exporting import export_run
 from labctl.storage import StoredRun
 from labctl.storage.schema import Header
 from tests.labctl.quick import assert_same_results, quick_run
@@ -106,7 +106,7 @@ def test_shots_that_are_appended_or_misnamed_are_said_to_be_left_out(tmp_path, l
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.update({"1/I": volts[0][0], "1/Q": volts[0][1], "2/ai0": volts[1][0]})
     analyse(live, tmp_path / "a.h5", rate_hz=2e6)
-    assert "not read as shots, so are left out: a.h5/2/ai0" in caplog.text
+    assert "a.h5/2/ai0: left out, because its name" in caplog.text
 
 
 def test_a_dark_shot_is_named_and_not_counted(tmp_path, live, volts, caplog):
@@ -119,7 +119,8 @@ def test_a_dark_shot_is_named_and_not_counted(tmp_path, live, volts, caplog):
     results = analyse(live, tmp_path / "a.npy", rate_hz=2e6)
     assert results.shots == 2
     np.testing.assert_allclose(results.work_kT, good.work_kT, atol=1e-6)
-    assert "light is lost: a.npy[1] (fringe contrast 0%)" in caplog.text
+    assert "a.npy[1]: left out, because I and Q lie off" in caplog.text
+    assert [each["name"] for each in results.summary()["left_out"]] == ["a.npy[1]"]
     assert "may be wrong: a.npy[2] (fringe contrast 70%)" in caplog.text
     np.save(tmp_path / "a.npy", shots / 10)
     with pytest.raises(labctl.InputError, match="in every shot I and Q lie off"):

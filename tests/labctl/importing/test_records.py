@@ -53,7 +53,7 @@ def test_an_export_reads_back_exactly(tmp_path_factory, rate_hz, text):
     path = tmp_path_factory.mktemp("export") / "run.tdms"
     assert export_tdms(path, shots_of(COUNTS[:3], rate_hz), text) == 3
     records = open_records(path)
-    assert (len(records), records.text, records.rate_hz) == (3, text, rate_hz)
+    assert (len(records), records.text, records.first.rate_hz) == (3, text, rate_hz)
     for read, written in zip(records, shots_of(COUNTS[:3]), strict=True):
         assert read.data.dtype == np.int16
         assert np.array_equal(read.data, written.data)
@@ -103,7 +103,7 @@ def test_tdms_channels_are_chosen_by_name_or_by_order(tmp_path):
     path = write_tdms(tmp_path / "old.tdms", groups, wf_increment=5e-7, unit_string="Volts")
     assert np.array_equal(scaled(path, channels="i=ai1, Q=Dev1/ai0"), VOLTS[:, [1, 0]])
     assert np.array_equal(scaled(path, channels="drive,I,Q"), VOLTS[:, [1, 2, 0]])
-    assert open_records(path, channels={"I": "ai0", "Q": "ai1"}).rate_hz == 2e6
+    assert open_records(path, channels={"I": "ai0", "Q": "ai1"}).first.rate_hz == 2e6
     with pytest.raises(InputError, match=r"neither I and Q nor x among 'Dev1/ai0'"):
         open_records(path)
     with pytest.raises(InputError, match="no channel 'ai7'"):
@@ -120,7 +120,7 @@ def test_tdms_scales_of_either_kind_apply_and_labviews_default_increment_is_no_r
         groups = {"a": {"Deflection": COUNTS[0, 0].astype(kind)}}
         path = write_tdms(tmp_path / "x.tdms", groups, wf_increment=1.0, unit_string="pm", **scale)
         assert scaled(path, rate_hz=1e6)[0, 0] == pytest.approx((COUNTS[0, 0] * 2.0 + 1) / 1e3)
-    with pytest.raises(InputError, match="sample rate; set rate_hz"):
+    with pytest.raises(InputError, match=r"sample rate. Give --rate-hz"):
         open_records(path)
 
 
@@ -145,8 +145,8 @@ def test_array_layouts(tmp_path, array, channels, expected):
     ("array", "message"),
     [
         (VOLTS[:, 0], "ambiguous"),
-        (COUNTS, "set volts_per_count"),
-        (COUNTS * 1.0, "set volts_per_count"),
+        (COUNTS, "give --volts-per-count"),
+        (COUNTS * 1.0, "give --volts-per-count"),
         (np.array([TIME_S, VOLTS[0, 0]]), "looks like time"),
         (np.where(VOLTS > 3.9, np.nan, VOLTS), r"a.npy\[\d+\]: \w+ is nan at sample"),
         (VOLTS * 1j, "complex"),
@@ -179,8 +179,8 @@ def test_hdf5_with_a_group_for_each_shot(tmp_path):
     assert [shot.properties for shot in open_records(path)] == [{"bias_v": n} for n in range(12)]
     with h5py.File(path, "a") as file:
         del file["data/shot7/q"]
-    with pytest.raises(InputError, match="neither I and Q"):
-        open_records(path)
+    with pytest.raises(InputError, match=r"shot7: found neither I and Q.*--skip-corrupt"):
+        scaled(path)
 
 
 def test_hdf5_with_shots_along_the_leading_axis(tmp_path):
@@ -189,7 +189,7 @@ def test_hdf5_with_shots_along_the_leading_axis(tmp_path):
         file["position"].attrs["units"] = np.bytes_("m")
         file["time"].attrs["units"] = "ms"
     assert scaled(path) == pytest.approx(VOLTS[:, :1])
-    assert open_records(path).rate_hz == 2e6
+    assert open_records(path).first.rate_hz == 2e6
     with h5py.File(path, "w") as file:
         file["samples"] = COUNTS
         file["samples"].attrs.update(scale_factor=1e-4, dt=5e-7)
@@ -204,11 +204,11 @@ def test_a_folder_of_csv_files_is_read_in_natural_order(tmp_path):
     (tmp_path / "notes.txt").write_text("a good day")
     assert scaled(tmp_path) == pytest.approx(VOLTS)
     assert scaled([tmp_path / "s10.csv", tmp_path / "s9.csv"]) == pytest.approx(VOLTS[9:11])
-    assert open_records(tmp_path).rate_hz == 2e6
+    assert open_records(tmp_path).first.rate_hz == 2e6
     with pytest.raises(InputError, match="twice"):
         open_records([tmp_path, tmp_path / "s1.csv"])
     write_csv(tmp_path / "s99.csv", "rate_hz = 1e6\nI,Q,drive", VOLTS[0])
-    with pytest.raises(InputError, match=r"s99.csv has I, Q, drive at 1e\+06 Hz"):
+    with pytest.raises(InputError, match=r"s99.csv: it has I, Q, drive at 1000000 Hz"):
         scaled(tmp_path)
     np.save(tmp_path / "s0.npy", VOLTS[0])
     with pytest.raises(InputError, match=r"\.csv and \.npy"):
@@ -219,13 +219,12 @@ def test_csv_times_give_the_rate_only_with_a_unit_and_without_gaps(tmp_path):
     path = write_csv(tmp_path / "a.csv", "Time,CH1", [TIME_S, VOLTS[0, 0]])
     with pytest.raises(InputError, match="t_s=Time"):
         open_records(path, channels="x=CH1")
-    assert open_records(path, channels="x=CH1,t_s=Time").rate_hz == 2e6
+    assert open_records(path, channels="x=CH1,t_s=Time").first.rate_hz == 2e6
     write_csv(path, "t_s,x", np.delete([TIME_S, VOLTS[0, 0]], 20, axis=1))
     with pytest.raises(InputError, match=r"not evenly spaced.*after sample 19"):
         open_records(path, rate_hz=2e6)
     write_csv(path, "t_s,x (V)", [TIME_S, VOLTS[0, 0]])
-    with pytest.raises(InputError, match="must be in nm"):
-        open_records(path)
+    assert open_records(path).first.x_unit == "V"
     path.write_text("t_s,x\n0,1\n1,oops\n")
     with pytest.raises(InputError, match="line 3: 'x' is 'oops'"):
         open_records(path)
@@ -270,12 +269,12 @@ def test_what_could_be_a_shot_but_is_not_read_is_listed(tmp_path):
             file.create_group(name).update(channels)
     for path in (tmp_path / "a.h5", write_tdms(tmp_path / "a.tdms", groups)):
         records = open_records(path, rate_hz=1e6)
-        assert (len(list(records)), records.left_out) == (1, (f"{path.name}/b/x_raw",))
+        assert (len(list(records)), [*records.left_out]) == (1, [f"{path.name}/b/x_raw"])
     (folder := tmp_path / "texts").mkdir()
     for name in ("1.csv", "2.dat"):
         write_csv(folder / name, "I,Q,drive", VOLTS[0])
     (folder / "notes.txt").write_text("a good day")
-    assert open_records(folder, rate_hz=1e6).left_out == ("2.dat",)
+    assert [*open_records(folder, rate_hz=1e6).left_out] == ["2.dat"]
 
 
 def test_attributes_match_in_any_case_and_the_channels_own_unit_comes_first(tmp_path):
@@ -284,7 +283,7 @@ def test_attributes_match_in_any_case_and_the_channels_own_unit_comes_first(tmp_
         file.update({"x": COUNTS[0, 0], "t_s": TIME_S})
         file["x"].attrs.update(Units=np.array([b"m"]), Scale_Factor=1e-12)
     assert scaled(path)[0, 0] == pytest.approx(COUNTS[0, 0] * 1e-3)
-    assert open_records(path).rate_hz == 2e6
+    assert open_records(path).first.rate_hz == 2e6
     with h5py.File(path, "a") as file:
         file.move("x", "x_nm")
     with pytest.raises(InputError, match="'x_nm' is also said to be in m"):
@@ -298,7 +297,7 @@ def test_attributes_match_in_any_case_and_the_channels_own_unit_comes_first(tmp_
 def test_a_row_of_units_is_read_wherever_it_stands(tmp_path, header, channels):
     path = write_csv(tmp_path / "a.csv", header, [TIME_S, VOLTS[0, 0] * 1e-9])
     assert scaled(path, channels=channels) == pytest.approx(VOLTS[:1, :1])
-    assert open_records(path, channels=channels).rate_hz == 2e6
+    assert open_records(path, channels=channels).first.rate_hz == 2e6
 
 
 def test_a_title_that_names_the_channels_in_another_order_is_not_dropped(tmp_path):
