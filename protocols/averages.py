@@ -44,6 +44,9 @@ class Averages(_QuantityFields):
     Each quantity, such as work, has four fields. `work_kT` has one value per operation, over the
     shots in which it and all before it succeeded (NaN if there are none). `work_sat_kT` averages
     those operations from the sixth on; with fewer than six, the last. Each has its `_se`.
+
+    Work and heat are defined as in arXiv:2306.15573, section "Underdamped stochastic
+    thermodynamics". The work here also counts changes of the threshold.
     """
 
     shots: int

@@ -30,13 +30,16 @@ plugins:
           paths: [../..]
           options:
             docstring_style: null
-            filters: ["!^_", "!^model_config$", "!^reader$"]
+            filters: ["!^_", "!^model_config$", "!^reader$", "!^quantities$"]
             heading_level: 2
             inherited_members: true
             members_order: source
+            preload_modules: [protocols, simulator]
             separate_signature: true
+            show_attribute_values: false
             show_bases: false
             show_if_no_docstring: true
+            show_labels: false
             show_root_full_path: false
             show_root_heading: true
             show_signature_annotations: true
@@ -52,7 +55,7 @@ markdown_extensions:
 
 # A page in docs/ that is not named here appears under "More".
 nav:
-  - labctl: README.md
+  - Overview: README.md
   - Learning:
       - docs/tutorial.md
       - examples/single-shots.ipynb.md

@@ -14,6 +14,7 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
 import labctl
+from protocols.quantities import QUANTITIES
 
 ROOT = Path(__file__).resolve().parents[2]
 _LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+")
@@ -24,7 +25,9 @@ _RETURNED = (
     "labctl.catalogue.listing.ListedRun",
     "labctl.sweeping.results.SweepResults",
     "labctl.sweeping.simulation.Simulation",
+    "labctl.optimizing.results.SearchResults",
 )
+_OPTIONS = {"labctl.Calibration": "show_attribute_values: true"}  # which hold the descriptions
 
 
 def on_config(config: MkDocsConfig) -> None:
@@ -90,7 +93,16 @@ def _reference() -> str:
     """Every public name, functions first, and then the records that only come back from them."""
     names = sorted(labctl.__all__, key=lambda name: (name == "theory", name[0].isupper(), name))
     entries = [*(f"labctl.{name}" for name in names), *_RETURNED]
-    return (
-        "# Python interface\n\nMade from the docstrings. Lengths are in σ0 and energies in kT, "
-        "unless a name ends in another unit.\n\n" + "".join(f"::: {each}\n\n" for each in entries)
+    return "\n".join(
+        [
+            "# Python interface\n",
+            "Lengths are in σ0 and energies in kT, unless a name ends in another unit. Results",
+            "have these quantities as attributes, each with a standard error ending in `_se`.\n",
+            "| For each operation | In the permanent regime | Meaning |\n|---|---|---|",
+            *(
+                f"| {f'`{q.key}`' * q.by_operation} | `{q.saturated_key}` | {q.description} |"
+                for q in QUANTITIES
+            ),
+            *(f"\n::: {name}\n    options: {{{_OPTIONS.get(name, '')}}}" for name in entries),
+        ]
     )

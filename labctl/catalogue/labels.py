@@ -1,5 +1,6 @@
 """A run's label holds every setting in which it differs from the default or from its neighbours."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -26,15 +27,23 @@ class Identity:
         protocol = results.protocol
         return cls(results.name, protocol.name, protocol.parameters, results.rig_config)
 
+    @property
+    def rig_name(self) -> str:
+        return str(self.rig.get("name", _DEFAULT_RIG))
+
+    @cached_property
+    def rig_keys(self) -> dict[str, Any]:
+        return _dotted(self.rig)
+
     @cached_property
     def settings(self) -> dict[str, Any]:
         """Every parameter of the protocol, the rig's name, and each of its dotted keys."""
-        return {**self.parameters, "rig": self.rig.get("name", _DEFAULT_RIG), **_dotted(self.rig)}
+        return {**self.parameters, "rig": self.rig_name, **self.rig_keys}
 
     @cached_property
     def changed(self) -> dict[str, Any]:
         """The parameters that are not off, and the rig's settings that are not the default."""
-        usual = dict.fromkeys(self.parameters) | _defaults(self.settings["rig"])
+        usual = dict.fromkeys(self.parameters) | _defaults(self.rig_name)
         return {k: v for k, v in self.settings.items() if usual.get(k, v) != v}
 
     @property
@@ -70,30 +79,28 @@ def differences(runs: Sequence[Identity]) -> tuple[str, list[str]]:
 
 def _differing(runs: Sequence[Identity]) -> list[dict[str, Any]]:
     """Parameters are compared within a protocol, and dotted keys within a rig."""
-    keys: dict[tuple[str, str], set[str]] = {}
-    seen: dict[tuple[str, str], dict[str, Any]] = {}
+    known: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
+    unlike: dict[tuple[str, str], set[str]] = defaultdict(set)
     for run in runs:
         for group, values in _groups(run).items():
-            first = seen.setdefault(group, {})
-            unlike = (key for key, value in values.items() if first.setdefault(key, value) != value)
-            keys.setdefault(group, set()).update(unlike)
+            if values != (seen := known[group]):  # most are alike, which is quick to see
+                unlike[group] |= {k for k, v in values.items() if seen.setdefault(k, v) != v}
     return [
         {
-            k: v
+            key: values[key]
             for group, values in _groups(run).items()
-            for k, v in values.items()
-            if k in keys[group]
+            for key in sorted(unlike[group])
+            if key in values
         }
         for run in runs
     ]
 
 
 def _groups(run: Identity) -> dict[tuple[str, str], Mapping[str, Any]]:
-    rig = run.settings["rig"]
     return {
         ("protocol", run.protocol): run.parameters,
-        ("all", ""): {"rig": rig},
-        ("rig", rig): {key: value for key, value in run.settings.items() if "." in key},
+        ("all", ""): {"rig": run.rig_name},
+        ("rig", run.rig_name): run.rig_keys,
     }
 
 

@@ -1,7 +1,7 @@
 """A stored run's shots, one at a time. Nothing is read until one is asked for."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,12 @@ from labctl.analysis.shot import ShotAnalyser
 from labctl.errors import InputError
 from labctl.storage import CorruptShotError, StoredRun
 from labctl.storage.schema import Header, figures_row
+from labctl.values.calibration import Drift
 from labctl.values.shots import SingleShot
 from protocols import suggest
 from protocols.quantities import QUANTITIES
 
+_DRIFT = [item.name for item in fields(Drift)]
 _FIGURES = {"success", *(quantity.key for quantity in QUANTITIES)}
 
 
@@ -52,7 +54,7 @@ class StoredShots:
                 "shot's figures were stored, which `per_shot` gives. To keep trajectories, take a "
                 "run with --keep decimated"
             )
-        row = next(self._run.rows(start=number, stop=number + 1))
+        row = next(self._run.rows([header.keep, *_DRIFT], number, stop=number + 1))
         figures, trajectory = header.analyse(self._analyser, row)
         return self._analyser.single_shot(number, figures, trajectory, header.simulated)
 

@@ -21,7 +21,10 @@ _SETTLED = 1e-10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction:
-    """What the RE model expects of the shots that survive, under the names of a run's results."""
+    """What the RE model expects of the shots that survive, under the names of a run's results.
+
+    Energies are in kT, and temperatures in T0, the bath's.
+    """
 
     erasure: Erasure
     work_kT: Floats
@@ -64,7 +67,7 @@ class _Cycle:
 def single_erasure(
     erasure: Erasure, *, deterministic: bool = True, initial_temperature: float = 1.0
 ) -> Prediction:
-    """The SE model: one erasure, whatever `erasure.erasures` says."""
+    """The single-erasure (SE) model: `repeated_erasure` of one, whatever `erasures` says."""
     return repeated_erasure(
         replace(erasure, erasures=1),
         deterministic=deterministic,
@@ -75,11 +78,15 @@ def single_erasure(
 def repeated_erasure(
     erasure: Erasure, *, deterministic: bool = True, initial_temperature: float = 1.0
 ) -> Prediction:
-    """The RE model: the SE model again and again, each time from the temperature it left.
+    """The repeated-erasure (RE) model: the SE model again and again, as the lever heats.
 
     `deterministic` adds the lever's mean motion behind the moving wells. As in the paper, that
     motion starts from rest at each ramp. `relax_ms` is a wait in the single well, and `cold_Q` is
     extra friction without noise, on the mean motion too. Failed erasures are not described.
+    `initial_temperature` is in T0, the bath's.
+
+    Source: arXiv:2306.15573, sections "Quantitative Model" and "SE and RE models", with the sign of
+    the heat corrected.
     """
     if not 0 < initial_temperature < math.inf:
         raise InputError(f"initial_temperature is {initial_temperature}; it must be above 0")

@@ -13,6 +13,8 @@ _HOTTEST = 1e100  # stands for a temperature that has overflowed
 
 @dataclass(frozen=True, eq=False)
 class SimpleModel:
+    """The paper's simple model of the heating. Temperatures are in T0, the bath's."""
+
     A: float
     """The share of one merge's excess temperature that reaches the next. From 1 up it diverges."""
     saturation_temperature: float
@@ -32,6 +34,8 @@ def simple_model(erasure: Erasure) -> SimpleModel:
 
     `relax_ms` lengthens the wait, and `cold_Q` cools faster and further during it. The merge's
     heat loss is taken to first order, so the temperatures hold only while omega0 tau < Q.
+
+    Source: arXiv:2306.15573, section "Simple Model". Temperatures are in T0.
     """
     kept, gain = _factors(erasure, erasure.tau_ms)
     cold, A = erasure.cold_temperature, kept * gain

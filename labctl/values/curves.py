@@ -19,10 +19,13 @@ class Curves:
     counts: NDArray[np.uint32]
     """Shape (time, position): how many shots were in each bin."""
     kinetic_kT: Floats
+    """The mean of v²/2 over all shots, less what detection noise adds."""
     kinetic_kT_se: Floats
     kinetic_surviving_kT: Floats
+    """The same over the shots that survive the operation under way."""
     kinetic_surviving_kT_se: Floats
     temperature_T0: Floats
+    """The variance of v over shots, in T0 (arXiv:2306.15573, section "Kinetic temperature")."""
     temperature_T0_se: Floats
     temperature_surviving_T0: Floats
     temperature_surviving_T0_se: Floats

@@ -96,7 +96,7 @@ class Results(Averages, views.Viewable):
                 raise InputError(f"which must be {', '.join(kinds)} or shots, not {which!r}")
             rows = self._reader().rows(["success"])
             return (self.shot(n) for n, row in rows if row["success"].all() in kinds[which])
-        picked = np.array(list(which))
+        picked = np.array(list(which) if isinstance(which, Iterable) else which)
         if picked.ndim != 1 or (picked.dtype == bool and picked.size != self._reader().count):
             raise InputError(f"pick shots by number, or with {self._reader().count} booleans")
         return map(self.shot, (np.flatnonzero(picked) if picked.dtype == bool else picked).tolist())
