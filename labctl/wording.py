@@ -4,6 +4,7 @@ import math
 
 from protocols import Protocol
 from protocols.averages import Averages
+from protocols.jarzynski import ALARMING
 
 
 def describe_protocol(protocol: Protocol) -> str:
@@ -23,7 +24,7 @@ def describe_jarzynski(results: Averages) -> str:
     found = "none"
     if results.jarzynski is not None:
         found = format_estimate(results.jarzynski, results.jarzynski_se or 0.0)
-    flag, note = "WARNING. " * (results.jarzynski_verdict == "violated"), results.jarzynski_note
+    flag, note = "WARNING. " * (results.jarzynski_verdict in ALARMING), results.jarzynski_note
     return f"{flag}Jarzynski check, <exp(-W)> of the first operation: {found}. {note}"
 
 

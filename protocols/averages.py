@@ -63,7 +63,9 @@ class Averages(_QuantityFields):
     """
     jarzynski_se: float | None
     jarzynski_verdict: str
-    """One of "holds", "violated", "too few shots", "broken by feedback" and "does not apply"."""
+    """One of "holds", "violated", "miscalibrated", "too few shots", "broken by feedback" and
+    "does not apply".
+    """
     jarzynski_note: str
     """The reason for the verdict."""
     kinetic_peak_kT: float

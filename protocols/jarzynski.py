@@ -17,6 +17,9 @@ from protocols.model import Floats, Protocol
 EXPECTED = 0.5
 LEAST_CARRYING_SHOTS = 50
 FLAGGED_FROM_ERRORS = 3.0
+MOST_SIGMA0_MOVES = 0.03
+"""A share of sigma0. Temperature alone would have to change by 18 K."""
+ALARMING = ("violated", "miscalibrated")
 
 _MOST_ESCAPES = 1e-3
 _INSTANT_S = 1e-10
@@ -34,11 +37,13 @@ def judge(
     mean: float,
     error: float,
     work_error_kT: float = 0.0,
+    sigma0_moved: float = 0.0,
     loop_hysteresis: float = 0.0,
 ) -> dict[str, Any]:
     """The `jarzynski` fields of `Averages`, from its other `figures` and the mean of `weights`.
 
     `work_error_kT` is what the calibration's errors may add to the first operation's work.
+    `sigma0_moved` is the share by which drift tracking has found sigma0 above the calibration's.
     """
     verdict, note = _obstacle(protocol, f0_hz, loop_hysteresis)
     if verdict:
@@ -47,6 +52,13 @@ def judge(
         few = _carrying_shots(figures, mean, error) < LEAST_CARRYING_SHOTS
         error = math.hypot(error, mean * work_error_kT)
         verdict, note = _TOO_FEW if few else _compare(figures, mean, error)
+        if verdict != "violated" and abs(sigma0_moved) > MOST_SIGMA0_MOVES:
+            verdict = "miscalibrated"
+            note = (
+                f"The calibration's σ0 is off by {1 / (1 + sigma0_moved) - 1:+.0%}. Drift tracking "
+                "has corrected the work, so the mean may look right, but the protocol was not "
+                "played as written. Calibrate again."
+            )
     return {
         "jarzynski": mean if math.isfinite(mean) else None,
         "jarzynski_se": error if math.isfinite(error) else None,

@@ -31,6 +31,8 @@ class ShotFigures:
     folded_kT: Floats
     """K summed in each folding bin over the surviving operations of the permanent regime."""
     folded_steps: NDArray[np.uint32]
+    sigma0_nm: float
+    """As tracked, and as the shot was analysed with."""
 
     @property
     def survived(self) -> NDArray[np.bool_]:
@@ -133,6 +135,7 @@ class ShotAnalyser:
             success=success,
             quantities=quantities,
             work_per_zero=work_per_zero,
+            sigma0_nm=drift.sigma0_nm,
             folded_kT=np.bincount(bins, kinetic[self._folded[folded]], count).astype(float),
             folded_steps=np.bincount(bins, minlength=count).astype(np.uint32),
         )

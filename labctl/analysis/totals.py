@@ -39,6 +39,7 @@ class Totals:
         self.shots = 0
         self.rig_time_s = 0.0
         self.curves = CurveSums(analyser.protocol, analyser.t_s)
+        self._sigma0_nm = analyser.calibration.sigma0_nm
         self._survivors = np.zeros(operations)
         # The last row is `work_per_zero`.
         self._each = RatioSums(len(QUANTITIES) + 1, operations)
@@ -54,6 +55,7 @@ class Totals:
         saturated = slice(self._analyser.first_saturated, None)
         self.shots += 1
         self.rig_time_s += rig_time_s
+        self._sigma0_nm = float(shot.sigma0_nm)
         self._survivors += survived
         self._each.add(values, survived)
         self._saturated.add(values[:, saturated].sum(axis=1), survived[saturated].sum())
@@ -77,6 +79,7 @@ class Totals:
             mean,
             error,
             work_error_kT=np.hypot(energy_error * figures["work_kT"][0], self._tilt(first)),
+            sigma0_moved=self._sigma0_nm / calibration.sigma0_nm - 1,
             loop_hysteresis=facts.get("rig_config", {}).get("loop", {}).get("hysteresis", 0.0),
         )
         return Results(

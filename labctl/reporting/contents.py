@@ -17,6 +17,7 @@ from labctl.values.arrays import Floats
 from labctl.values.results import Results
 from labctl.values.shots import SingleShot
 from labctl.wording import describe_jarzynski
+from protocols.jarzynski import ALARMING
 
 SHOT_FACTS = ("time_s", "rig_time_s", "zero_rad", "sigma0_nm", "Q", "pressure_mbar", "bias_v")
 
@@ -128,7 +129,7 @@ def _notices(run: StoredRun, results: Results, corrupt: set[int]) -> list[str]:
         count = f"INCOMPLETE: {results.shots} of {results.shots_requested} shots"
         sentences = count, _ENDINGS.get(run.status), run.reason.rstrip(".")
         notices.append(". ".join(each[0].upper() + each[1:] for each in sentences if each) + ".")
-    if results.jarzynski_verdict == "violated":
+    if results.jarzynski_verdict in ALARMING:
         notices.append(describe_jarzynski(results))
     if corrupt:
         numbers = ", ".join(map(str, sorted(corrupt)[:10])) + ", …" * (len(corrupt) > 10)
