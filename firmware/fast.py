@@ -51,6 +51,8 @@ _LOWPASS_OFF = 1 << LOWPASS_FRACTION
 _LEAD_SHIFT = VELOCITY_FRACTION + LEAD_FRACTION
 # Stands for a full-scale threshold: no position, lead and hysteresis can add up to it.
 _UNREACHABLE = 1 << 30
+# Time constants after which the trailing average has almost surely lost its last bit of memory.
+_MEMORIES = 32
 
 
 @inlined
@@ -108,7 +110,7 @@ def step(
             limit = 0
     x = projected
 
-    velocity = ((x << VELOCITY_FRACTION) - trailing_x) >> shift
+    velocity = _velocity(x, trailing_x, shift)
     trailing_x += velocity
 
     # The margin holds the hysteresis for this side, and the half count that rounds the lead.
@@ -130,7 +132,7 @@ def step(
 def steady_drive(state: Integers, x1: int) -> int:
     """What `step` will give for as long as nothing switches, trips or damps."""
     _, _, _, side, _, _, limit, _ = state
-    return max(-limit, min(side * x1, limit))
+    return max(np.int32(-limit), min(np.int32(side * x1), np.int32(limit)))  # type: ignore[return-value]
 
 
 @inlined
@@ -146,30 +148,64 @@ def steady_steps(
     adc: NDArray[np.int32],
     x0: Setpoints,
     damping: Setpoints,
-    scratch: NDArray[np.int64],
+    positions: NDArray[np.int32],
+    velocities: NDArray[np.int64],
 ) -> tuple[int, Integers]:
     """`step` over the samples before the first that switches, saturates, trips or damps.
 
-    Returns their number and the state after them. Only the velocity is a recursion, so the rest is
-    vectorised. `adc` holds I and Q by turns, and `scratch` two rows longer than the setpoints.
+    Returns their number and the state after them, and fills in their `positions`. `adc` holds I and
+    Q by turns, and `velocities` is room to work in. All is vectorised but the velocity, which is a
+    recursion. With no lead it is left behind, so `caught_up` must follow the last of these calls.
     """
     gain_i, gain_q, offset, _, shift, lead, _, _, trip, _ = config
     x, remainder, trailing_x, side, margin, holdoff_left, limit, faults = state
-    positions, trailing = scratch[0], scratch[1]
-    count = samples = len(x0)
+    samples, trailing = len(x0), trailing_x
     for n in range(samples):
         positions[n] = ((gain_i * adc[2 * n] + gain_q * adc[2 * n + 1]) >> GAIN_FRACTION) + offset
-    trailing[0] = trailing_x
+    for n in range(samples if lead else 0):
+        velocities[n] = _velocity(positions[n], trailing, shift)
+        trailing += velocities[n]
+
+    def eventful(n: int, velocity: int) -> bool:
+        past_threshold = positions[n] - x0[n] + ((lead * velocity + margin) >> _LEAD_SHIFT)
+        return (past_threshold ^ side < 0) | (abs(positions[n]) > trip) | (damping[n] != 0)
+
+    any_event = False
     for n in range(samples):
-        trailing_x += ((positions[n] << VELOCITY_FRACTION) - trailing_x) >> shift
-        trailing[n + 1] = trailing_x
-    for n in range(samples):
-        ahead = (lead * (trailing[n + 1] - trailing[n]) + margin) >> _LEAD_SHIFT
-        switches = (positions[n] - x0[n] + ahead) ^ side < 0
-        eventful = switches | (abs(positions[n]) > trip) | (damping[n] != 0)
-        count = min(count, n if eventful else samples)
+        any_event |= eventful(n, velocities[n])
+    count = 0 if any_event else samples
+    while any_event and not eventful(count, velocities[count]):
+        count += 1
+    for n in range(count, samples if lead else 0):
+        trailing -= velocities[n]
     x = positions[count - 1] if count else x
-    return count, (x, remainder, trailing[count], side, margin, holdoff_left, limit, faults)
+    return count, (x, remainder, trailing, side, margin, holdoff_left, limit, faults)
+
+
+@inlined
+def caught_up(config: Integers, state: Integers, positions: NDArray[np.int32]) -> Integers:
+    """The whole state, after calls of `steady_steps` that have passed these `positions`.
+
+    The trailing average forgets, and keeps order. So if the last few samples take the lowest and
+    the highest start to the same value, that is the value, whatever came before.
+    """
+    shift, lead = config[4:6]
+    if lead:
+        return state
+    low, high = -FULL_SCALE - 1 << VELOCITY_FRACTION, FULL_SCALE + 1 << VELOCITY_FRACTION
+    for position in positions[max(len(positions) - (_MEMORIES << shift), 0) :]:
+        low += _velocity(position, low, shift)
+        high += _velocity(position, high, shift)
+    if low != high:
+        low = state[2]
+        for position in positions:
+            low += _velocity(position, low, shift)
+    return (*state[:2], low, *state[3:])
+
+
+@inlined
+def _velocity(x: int, trailing_x: int, shift: int) -> int:
+    return ((np.int64(x) << VELOCITY_FRACTION) - trailing_x) >> shift
 
 
 @inlined

@@ -15,17 +15,16 @@ from scipy.constants import Boltzmann
 from firmware import fast
 from firmware.jit import kernel, rarely
 from firmware.link import hdl_step
-from firmware.registers import FULL_SCALE
 from simulator import noise
 from simulator.cantilever import Pair, force_response, propagator
 from simulator.capture import Recorder, record
-from simulator.coasting import Mechanics, Modes, View, advance, coast
+from simulator.coasting import Mechanics, Modes, State, View, advance, coast
 from simulator.disturbances import Disturbances, add_flicker, add_pickup, add_vibration
 from simulator.interferometer import EXPANSION_RANGE_RAD, Optics, detect, expand, may_clip
 from simulator.settings import SimSettings
 from simulator.surroundings import Conditions, Surroundings, conditions
 from simulator.trace import BLOCK, PAST, SPARE, Trace, pair_at, put_pair, start_block
-from simulator.world_jit import fma, nearest, part, to_int16
+from simulator.world_jit import fma, inlined_part, nearest, packed, part, to_int16, unpacked
 
 _u64 = np.uint64
 _CAREFUL_SAMPLES = _u64(32)
@@ -193,7 +192,7 @@ def _close_loop(
     light: float,
     stop: int,
 ) -> None:
-    noise_rms, clips = np.float32(optics.noise_rms), may_clip(optics, light)
+    clips = may_clip(optics, light)
     reach = np.float32(EXPANSION_RANGE_RAD / optics.rad_per_sigma0)
 
     setpoints = logic.setpoints
@@ -202,43 +201,73 @@ def _close_loop(
     config, state = fast.load_loop(logic.memory)
 
     first, end = _u64(PAST + trace.done), _u64(PAST + stop)
-    motion, centre = (pair_at(trace.x_next, 0), pair_at(trace.v_next, 0)), trace.expanded_at
-    fringe = expand(optics, light, centre)
-    k, drive = first, 0
+    motion, centre = (
+        (packed(pair_at(trace.x_next, 0)), packed(pair_at(trace.v_next, 0))),
+        trace.expanded_at,
+    )
+    view = View(expand(optics, light, centre), centre, reach, np.float32(optics.noise_rms))
+    k, ahead = first, (setpoints, first, end)
     while k < end:
         until = end
         if hdl is None and not clips:
-            view = View(fringe, centre, reach, noise_rms)
-            ahead = setpoints, first, end
             k, motion, state = coast(trace, mechanics, view, config, ahead, k, motion, state)
-            drive, until = trace.drive[k - _u64(1)], min(k + _CAREFUL_SAMPLES, end)
+            until = min(k + _CAREFUL_SAMPLES, end)
+            while until < end and setpoints[2, until - first]:
+                until = min(until + _CAREFUL_SAMPLES, end)
         while k < until:
-            seen = motion[0][0] + motion[0][1] + trace.backdrop[k]
-            distance = np.float32(seen - centre)
-            if rarely(abs(distance) > reach):
-                centre, fringe, distance = seen, expand(optics, light, seen), np.float32(0)
-            signals = detect(fringe, distance, noise_rms, pair_at(trace.iq_noise, k))
-            adc_i, adc_q = nearest(signals[0]), nearest(signals[1])
-            if rarely(clips):
-                adc_i = max(-FULL_SCALE - 1, min(adc_i, FULL_SCALE))
-                adc_q = max(-FULL_SCALE - 1, min(adc_q, FULL_SCALE))
+            seen = _seen(trace, motion, k)
+            if abs(np.float32(seen - view.centre)) > reach:
+                view = View(expand(optics, light, seen), seen, reach, view.noise_rms)
+            span = setpoints, first, until
+            k, motion, state = _step(trace, mechanics, view, config, span, k, motion, state, hdl)
 
-            if hdl is None:
-                n = k - first
-                x0, x1, damping = setpoints[0, n], setpoints[1, n], setpoints[2, n]
-                drive, state = fast.step(config, state, adc_i, adc_q, x0, x1, damping)
-            else:
-                drive, _ = hdl_step(hdl[0], hdl[1], adc_i, adc_q)
-
-            put_pair(trace.iq, k, signals)
-            trace.drive[k] = drive
-            trace.force[k] = drive * fma(mechanics.quadratic, float(drive), mechanics.linear)
-            motion = advance(trace, mechanics, motion, k)
-            k += _u64(1)
-
-    put_pair(trace.x_next, 0, motion[0])
-    put_pair(trace.v_next, 0, motion[1])
-    trace.expanded_at = centre
+    put_pair(trace.x_next, 0, unpacked(motion[0]))
+    put_pair(trace.v_next, 0, unpacked(motion[1]))
+    trace.expanded_at = view.centre
     if hdl is None:
-        adc_i, adc_q = to_int16(pair_at(trace.iq, end - _u64(1)))
-        fast.end_block(logic.memory, state, adc_i, adc_q, drive)
+        i, q = pair_at(trace.iq, end - _u64(1))
+        fast.end_block(logic.memory, state, to_int16(i), to_int16(q), trace.drive[end - _u64(1)])
+
+
+@inlined_part
+def _seen(trace: Trace, motion: State, k: np.uint64) -> float:
+    first, second = unpacked(motion[0])
+    return first + second + trace.backdrop[k]
+
+
+@part
+def _step(
+    trace: Trace,
+    mechanics: Mechanics,
+    view: View,
+    config: fast.Integers,
+    ahead: tuple[fast.Setpoints, np.uint64, np.uint64],
+    k: np.uint64,
+    motion: State,
+    state: fast.Integers,
+    hdl: tuple[int, int] | None,
+) -> tuple[np.uint64, State, fast.Integers]:
+    """Like `coast`, but one sample at a time, and whatever happens while the lever is in reach."""
+    setpoints, first, end = ahead
+    while k < end:
+        distance = np.float32(_seen(trace, motion, k) - view.centre)
+        if rarely(abs(distance) > view.reach):
+            break
+        signals = detect(view.fringe, distance, view.noise_rms, pair_at(trace.iq_noise, k))
+        adc_i, adc_q = nearest(signals[0]), nearest(signals[1])
+        if rarely((adc_i + 2**15 | adc_q + 2**15) >> 16 != 0):
+            adc_i, adc_q = np.int64(to_int16(signals[0])), np.int64(to_int16(signals[1]))
+
+        if hdl is None:
+            n = k - first
+            x0, x1, damping = setpoints[0, n], setpoints[1, n], setpoints[2, n]
+            drive, state = fast.step(config, state, adc_i, adc_q, x0, x1, damping)
+        else:
+            drive, _ = hdl_step(hdl[0], hdl[1], adc_i, adc_q)
+
+        put_pair(trace.iq, k, signals)
+        trace.drive[k] = drive
+        trace.force[k] = drive * fma(mechanics.quadratic, float(drive), mechanics.linear)
+        motion = advance(trace, mechanics, motion, k)
+        k += _u64(1)
+    return k, motion, state

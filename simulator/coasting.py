@@ -13,12 +13,16 @@ from firmware import fast
 from simulator.cantilever import Pair
 from simulator.interferometer import Cubic, detect_one
 from simulator.trace import STRETCH, Trace, pair_at, put_pair
-from simulator.world_jit import fma, part
+from simulator.world_jit import Packed, fma, inlined_part, packed, part, unpacked
 
 _u64 = np.uint64
+_FIRST_STRETCH = 64
+"""After a switch, when the next is near and a long guess would be wasted."""
 
 Modes = tuple[Pair, Pair]
 """x of the first mode and the second, then v of both."""
+State = tuple[Packed, Packed]
+"""The same, as it is carried from sample to sample."""
 
 
 class Mechanics(NamedTuple):
@@ -51,26 +55,30 @@ def coast(
     config: fast.Integers,
     ahead: tuple[fast.Setpoints, np.uint64, np.uint64],
     k: np.uint64,
-    motion: Modes,
+    motion: State,
     state: fast.Integers,
-) -> tuple[np.uint64, Modes, fast.Integers]:
+) -> tuple[np.uint64, State, fast.Integers]:
     """Go on from sample `k` while the guess holds. Returns the next sample, its motion and state.
 
     `ahead` has the setpoints, and the samples at which they begin and end.
     """
     setpoints, first, end = ahead
+    start, stretch = k, _u64(_FIRST_STRETCH if k > first else STRETCH)
     while k < end and setpoints[2, k - first] == 0 and fast.may_be_steady(config, state):
-        stop = min(k + _u64(STRETCH), end)
+        stop = min(k + stretch, end)
         _guess(trace, mechanics, state, setpoints[1, k - first : stop - first], k)
         after = _swing(trace, mechanics, motion, k, stop)
         low, high = k - first, k - first + _u64(_look(trace, view, k, stop))
         x0, damping = setpoints[0, low:high], setpoints[2, low:high]
-        steady, state = fast.steady_steps(config, state, trace.adc, x0, damping, trace.scratch)
+        steady, state = fast.steady_steps(
+            config, state, trace.adc, x0, damping, trace.positions[k:], trace.velocities
+        )
         k += _u64(steady)
         if k < stop:
-            return k, (pair_at(trace.x, k), pair_at(trace.v, k)), state
-        motion = after
-    return k, motion, state
+            motion = packed(pair_at(trace.x, k)), packed(pair_at(trace.v, k))
+            break
+        motion, stretch = after, min(_u64(2) * stretch, _u64(STRETCH))
+    return k, motion, fast.caught_up(config, state, trace.positions[start:k])
 
 
 @part
@@ -85,30 +93,32 @@ def _guess(
 
 
 @part
-def _swing(trace: Trace, m: Mechanics, motion: Modes, start: np.uint64, stop: np.uint64) -> Modes:
+def _swing(trace: Trace, m: Mechanics, motion: State, start: np.uint64, stop: np.uint64) -> State:
     for k in range(start, stop):
         motion = advance(trace, m, motion, _u64(k))
     return motion
 
 
-@part
-def advance(trace: Trace, m: Mechanics, motion: Modes, k: np.uint64) -> Modes:
+@inlined_part
+def advance(trace: Trace, m: Mechanics, motion: State, k: np.uint64) -> State:
     """Store the motion of sample `k`, and return that of the next."""
     x, v = motion
-    put_pair(trace.x, k, x)
-    put_pair(trace.v, k, v)
+    put_pair(trace.x, k, unpacked(x))
+    put_pair(trace.v, k, unpacked(v))
     normals = np.float64(trace.thermal[k]), np.float64(trace.thermal2[k])
     older, newer = trace.force[k - m.lag - _u64(1)], trace.force[k - m.lag]
     return _moved(m, 0, x, v, normals, older, newer), _moved(m, 1, x, v, normals, older, newer)
 
 
-@part
+@inlined_part
 def _moved(
-    m: Mechanics, row: int, x: Pair, v: Pair, normals: Pair, older: float, newer: float
-) -> Pair:
-    # Adding -0.0 changes no number, so the compiler drops it.
-    push = fma(m.from_newer[row], newer, fma(m.from_older[row], older, (-0.0, -0.0)))
-    return fma(m.from_x[row], x, fma(m.from_v[row], v, fma(m.from_bath[row], normals, push)))
+    m: Mechanics, row: int, x: Packed, v: Packed, normals: Pair, older: float, newer: float
+) -> Packed:
+    """Each sample waits for the one before, so this is two short sums rather than a long one."""
+    # Adding -0.0 and multiplying by 1 change no number, so the compiler drops them.
+    early = fma(m.from_older[row], older, fma(m.from_bath[row], normals, -0.0))
+    late = fma(m.from_newer[row], newer, -0.0)
+    return fma(fma(m.from_x[row], x, early), 1.0, fma(m.from_v[row], v, late))
 
 
 @part
@@ -116,13 +126,18 @@ def _look(trace: Trace, view: View, start: np.uint64, stop: np.uint64) -> int:
     """Fill in I and Q. Returns how many samples pass before the lever is out of reach."""
     x, iq = trace.x[_u64(2) * start :], trace.iq[_u64(2) * start :]
     normals, backdrop = trace.iq_noise[_u64(2) * start :], trace.backdrop[start:stop]
-    within = len(backdrop)
+    distances, adc, beyond = trace.distances, trace.adc, False
     for n in range(len(backdrop)):
         distance = np.float32(x[2 * n] + x[2 * n + 1] + backdrop[n] - view.centre)
-        within = min(within, n if abs(distance) > view.reach else len(backdrop))
-        iq[2 * n] = detect_one(view.fringe, 0, distance, view.noise_rms, normals[2 * n])
-        iq[2 * n + 1] = detect_one(view.fringe, 1, distance, view.noise_rms, normals[2 * n + 1])
-    adc = trace.adc
+        distances[n] = distance
+        beyond |= abs(distance) > view.reach
+    for n in range(len(backdrop)):
+        for channel in range(2):
+            at = 2 * n + channel
+            iq[at] = detect_one(view.fringe, channel, distances[n], view.noise_rms, normals[at])
     for n in range(2 * len(backdrop)):
         adc[n] = np.int32(np.rint(iq[n]))
+    within = 0 if beyond else len(backdrop)
+    while beyond and abs(distances[within]) <= view.reach:
+        within += 1
     return within

@@ -30,6 +30,7 @@ _SQRT_HALF_BITS = int(_f32(math.sqrt(0.5)).view(_i32))
 _MANTISSA_BITS = 23
 _ANGLE_BITS = 22
 _CACHE_LINE_BYTES = 64
+_FACTORS = 0x9E3779B1, 0x85EBCA6B, 0xC2B2AE35  # the golden ratio's, then MurmurHash3's two
 _FOUR_BYTES_RMS = math.sqrt((256**2 - 1) / 3)
 
 
@@ -162,10 +163,24 @@ def hashed(key: int, index: int) -> np.float32:
     It has no state, so any part of a sequence can be had in any order. It is the sum of the four
     bytes of a hash: bell-shaped and cheap, but it ends at 3.5 sigma.
     """
-    word = _u32(_u32(index) * _u32(0x9E3779B1))
-    word = _u32(_u32(word ^ _u32(word >> 16) ^ _u32(key)) * _u32(0x85EBCA6B))
-    word = _u32(_u32(word ^ _u32(word >> 13)) * _u32(0xC2B2AE35))
-    word = _u32(word ^ _u32(word >> 16))
-    halves = _u32(_u32(word & 0x00FF00FF) + _u32(_u32(word >> 8) & 0x00FF00FF))
-    total = _i32(_u32(halves & 0xFFFF) + _u32(halves >> 16))
-    return multiply_add(_f32(total), 1 / _FOUR_BYTES_RMS, -510 / _FOUR_BYTES_RMS)
+    total = _f32(_hashed_bytes(_u32(key), _u32(index)))
+    return multiply_add(total, 1 / _FOUR_BYTES_RMS, -510 / _FOUR_BYTES_RMS)
+
+
+@intrinsic
+def _hashed_bytes(_context: Any, key: Any, index: Any) -> Any:
+    """Numba would widen each step to 64 bits, which takes three times as long."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        word, u32 = args[1], args[1].type
+        for factor, shift, salt in zip(
+            _FACTORS, (16, 13, 16), (args[0], u32(0), u32(0)), strict=True
+        ):
+            word = builder.mul(word, u32(factor))
+            word = builder.xor(builder.xor(word, builder.lshr(word, u32(shift))), salt)
+        for shift, mask in ((8, u32(0x00FF00FF)), (16, u32(0xFFFF))):
+            high = builder.lshr(word, u32(shift))
+            word = builder.add(builder.and_(word, mask), builder.and_(high, mask))
+        return word
+
+    return types.int32(types.uint32, types.uint32), emit

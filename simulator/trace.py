@@ -14,7 +14,7 @@ from simulator.settings import KNOT_SAMPLES, MAX_DELAY_SAMPLES
 from simulator.world_jit import part
 
 BLOCK = 4096
-STRETCH = 128
+STRETCH = 256
 """The most samples for which the drive is guessed at once."""
 MAX_APERTURE = 64
 """The most board samples over which the DAQ averages the drive monitor."""
@@ -41,12 +41,14 @@ TRACE = np.dtype(
         ("x", "f8", _PAIRS),  # of both modes as the interferometer sees them, in the first sigma0
         ("v", "f8", _PAIRS),
         ("backdrop", "f8", _SAMPLES),  # all else that it sees, in the same unit
+        ("distances", "f4", (STRETCH,)),  # of one stretch, from where the fringe is expanded
         ("adc", "i4", (2 * STRETCH,)),  # I and Q of one stretch, as the board reads them
-        ("scratch", "i8", (2, STRETCH + 8)),
+        ("velocities", "i8", (STRETCH,)),  # and what it makes of them
+        ("positions", "i4", _SAMPLES),
         ("taken_iq", "f4", (2 * TAKEN,)),  # what the DAQ is about to digitise, in board counts
         ("taken_monitor", "f4", (TAKEN,)),
         ("slow_noise", "f4", (DECADES * BLOCK // KNOT_SAMPLES,)),  # standard normals
-        ("knots", "f4", (BLOCK // KNOT_SAMPLES + 16,)),
+        ("knots", "f4", (BLOCK + 16,)),
         ("relaxing", "f8", (DECADES,)),  # the parts of the 1/f noise at the end of this block
         ("floor", "f8", (2,)),  # and the vibration's x and v
         ("x_next", "f8", (2,)),  # both modes at the first sample that has not been simulated
