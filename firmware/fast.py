@@ -205,7 +205,7 @@ def caught_up(config: Integers, state: Integers, positions: NDArray[np.int32]) -
 
 @inlined
 def _velocity(x: int, trailing_x: int, shift: int) -> int:
-    return ((np.int64(x) << VELOCITY_FRACTION) - trailing_x) >> shift
+    return ((x << VELOCITY_FRACTION) - trailing_x) >> shift
 
 
 @inlined

@@ -130,7 +130,7 @@ def _look(trace: Trace, view: View, start: np.uint64, stop: np.uint64) -> int:
     for n in range(len(backdrop)):
         distance = np.float32(x[2 * n] + x[2 * n + 1] + backdrop[n] - view.centre)
         distances[n] = distance
-        beyond |= abs(distance) > view.reach
+        beyond |= bool(abs(distance) > view.reach)
     for n in range(len(backdrop)):
         for channel in range(2):
             at = 2 * n + channel

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -37,6 +38,8 @@ _ROUNDING_SAMPLES = 1e-3
 
 _SAMPLE_NOISE, _JUMP_NOISE, _HASH_KEYS = 0, 1, 2
 _FOREVER_SAMPLES = 10**15
+
+_COMPILED: dict[bool, Callable[..., None]] = {}
 
 
 class World:
@@ -289,11 +292,16 @@ class World:
         recorder = capture.recorder if capture else self._no_recorder
         logic, hdl = self.board.wiring
         changed, self._changed = self._changed, False
-        model, around, trace = self._model, self._around, self._trace
+        world = self._model, self._around, self._trace, self._generator
+        arguments = *world, logic, hdl, recorder, until, changed
         try:
-            simulate(model, around, trace, self._generator, logic, hdl, recorder, until, changed)
+            # Numba would take longer to work out these types at each call than most calls last.
+            if (on_hdl := hdl is not None) not in _COMPILED:
+                types = tuple(map(numba.typeof, arguments))
+                _COMPILED[on_hdl] = simulate.compile(types)  # type: ignore[attr-defined]
+            _COMPILED[on_hdl](*arguments)
         finally:
-            self._next_sample = int(trace["block_start"] + trace["done"])
+            self._next_sample = int(self._trace["block_start"] + self._trace["done"])
 
     def _jump(self, samples: int) -> None:
         now, trace = self._now(), self._trace

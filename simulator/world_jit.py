@@ -69,7 +69,8 @@ def fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
         paired = hasattr(result, "dtype")
         values = [_to_vector(builder, value) for value in arguments] if paired else arguments
         kind = values[0].type
-        name = f"llvm.fmuladd.{'v2' if paired else ''}f{getattr(result, 'dtype', result).bitwidth}"
+        real: Any = getattr(result, "dtype", result)
+        name = f"llvm.fmuladd.{'v2' if paired else ''}f{real.bitwidth}"
         function = builder.module.declare_intrinsic(name, (), ir.FunctionType(kind, [kind] * 3))
         value = builder.call(function, values)
         return _to_pair(builder, value) if paired and result != _PACKED else value

@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import erfcx
 
 from labctl.theory.erasure import Erasure, erasure_of
@@ -29,9 +28,9 @@ class Cooling(NamedTuple):
     of: str
 
 
-def switch_stiffness(x0: ArrayLike, x1: ArrayLike, temperature: ArrayLike = 1.0) -> Floats:
+def switch_stiffness(x0: Floats, x1: Floats, temperature: Floats | float = 1.0) -> Floats:
     """The force's jump, 2 x1, times the density of x at the threshold. It is at most 0.295."""
-    x0, x1 = np.divide([x0, x1], np.sqrt(2 * np.asarray(temperature)))
+    x0, x1 = np.array([x0, x1]) / np.sqrt(2 * temperature)
     # Each side's Boltzmann weight, over that of the threshold.
     sides = erfcx(np.maximum(-x1 - x0, -20)) + erfcx(np.maximum(x0 - x1, -20))
     return np.asarray(4 / math.sqrt(math.pi) * x1 / sides)
