@@ -38,17 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_seed(parser)
     options.add_set(parser)
     parser.add_argument(
-        "--out",
-        metavar="DIR",
-        help="name the same folder again to continue (default: a new folder under ./runs)",
-    )
-    parser.add_argument(
         "--calibration",
         choices=["nominal"],
         help="on the rig engine, take the simulator's own constants instead of measuring them",
     )
-    parser.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead")
+    options.add_study(parser)
     options.add_json(parser)
 
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from labctl.analysis.curves import X_BINS
 from labctl.catalogue.labels import Identity
-from labctl.errors import InputError, RunError
+from labctl.errors import RunError
 from labctl.paths import PathLike, new_directory, user_path
 from labctl.recipes import load_recipe
 from labctl.rig.bench import checked_seed
@@ -82,9 +82,7 @@ def sweep(
     core) or over the Dask cluster at `scheduler`; the results depend on neither. A point that fails
     is logged and left as NaN.
     """
-    if scheduler is not None and workers is not None:
-        raise InputError("workers counts local processes; a Dask cluster brings its own")
-    cores = worker_count(workers)
+    cores = worker_count(workers, scheduler)
     seed = None if seed is None else checked_seed(seed)
     grid = make_grid(protocol, scan, {**(settings or {}), **parameters}, engine, shots, calibration)
     folder = new_directory(f"sweep-{grid.name}") if out is None else out

@@ -5,7 +5,6 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
@@ -57,7 +56,6 @@ class SweepSetup:
     content: bytes | None = field(repr=False)
     shots: int
     calibration: Literal["nominal"] | None
-    software: str = field(default_factory=lambda: version("labctl"))
 
 
 @dataclass(frozen=True)
@@ -142,11 +140,6 @@ def play_rig(plan: Plan, listener: Listener | None = None) -> Results:
 
 def run_point(setup: SweepSetup, point: Point) -> dict[str, Any]:
     """The point's figures under the keys of `labctl run --json`, or else its "error"."""
-    if setup.software != version("labctl"):
-        raise RunError(
-            f"a worker has labctl {version('labctl')} and this machine has {setup.software}: "
-            "install the same on both"
-        )
     try:
         with _protocol_on_disk(setup) as source:
             if setup.engine == "ensemble":

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache
+from importlib.metadata import version
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -26,7 +27,9 @@ MAX_WORKERS = 1024
 CONNECT_TIMEOUT_S = 10
 
 
-def worker_count(workers: int | None) -> int:
+def worker_count(workers: int | None, scheduler: str | None = None) -> int:
+    if scheduler is not None and workers is not None:
+        raise InputError("workers counts local processes; a Dask cluster brings its own")
     if workers is None:
         return int(loky.cpu_count())  # within the share that a batch scheduler or container gives
     if not (hasattr(workers, "__index__") and 1 <= workers <= MAX_WORKERS):
@@ -86,6 +89,20 @@ def _prepare_worker(lifeline: Connection, scratch: str) -> None:
     threading.Thread(target=end_with_the_parent, daemon=True).start()
 
 
+@cache
+def _version() -> str:
+    return version("labctl")
+
+
+def _unpacked(shared: bytes, sent_by: str) -> Any:
+    if sent_by != _version():
+        raise RunError(
+            f"a worker has labctl {_version()} and this machine has {sent_by}: "
+            "install the same on both"
+        )
+    return pickle.loads(shared)
+
+
 @contextmanager
 def _dask(address: str) -> Iterator[Map]:
     try:
@@ -98,7 +115,7 @@ def _dask(address: str) -> Iterator[Map]:
 
     def each(function: Function, shared: Any, tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         # Sent once, and unlike scattered data it outlives the loss of a worker.
-        sent = client.submit(pickle.loads, pickle.dumps(shared), pure=False)
+        sent = client.submit(_unpacked, pickle.dumps(shared), _version(), pure=False)
         futures = {
             client.submit(function, sent, task, pure=False): n for n, task in enumerate(tasks)
         }

@@ -10,8 +10,9 @@ import psutil
 import pytest
 
 from labctl import InputError, RunError
-from labctl.sweeping import engines, executors
+from labctl.sweeping import executors
 from labctl.sweeping.api import sweep
+from tests.labctl.cluster import dask_cluster
 
 SCRIPT = """
 import time
@@ -92,13 +93,7 @@ def test_dask_gives_the_same_results_without_our_disk(tmp_path, monkeypatch):
 
     connect = distributed.Client
     monkeypatch.setattr(distributed, "Client", connect_without_the_file)
-    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
-    # With no dashboard the scheduler still takes a port, by default a fixed one.
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(
-        n_workers=2, processes=False, scheduler_kwargs=scheduler, **loopback
-    ) as cluster:
-        address = cluster.scheduler_address
+    with dask_cluster() as address:
         there = sweep(*request, shots=64, seed=1, out=tmp_path / "there", scheduler=address)
     assert json.dumps(there.points) == json.dumps(here.points)
 
@@ -121,6 +116,5 @@ def test_without_dask_the_message_names_the_extra(tmp_path, monkeypatch):
 
 
 def test_a_worker_with_another_labctl_refuses():
-    setup = engines.SweepSetup("ensemble", "single-erasure", None, 1, None, software="0.0.0")
     with pytest.raises(RunError, match="install the same"):
-        engines.run_point(setup, engines.Point({}, 1))
+        executors._unpacked(b"never read", "0.0.0")
