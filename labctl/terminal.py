@@ -41,7 +41,11 @@ class ProgressBar(Listener):
             tqdm.write(f"Warning: {message}" if kind == "warning" else message, file=self._stream)
 
     def calibrating(self, step: str, done: float) -> None:
-        self._show("Calibrating", done, 1, bar_format="{l_bar}{bar}| {elapsed}{postfix}")
+        self.advancing("Calibrating", step, done)
+
+    def advancing(self, title: str, step: str, done: float) -> None:
+        """For work that goes through named steps, with `done` from 0 to 1."""
+        self._show(title, done, 1, bar_format="{l_bar}{bar}| {elapsed}{postfix}")
         self._bar.set_postfix_str(step, refresh=False)
 
     def began(self, results: Results) -> None:

@@ -9,6 +9,7 @@ from labctl.optimizing.api import optimize
 from labctl.optimizing.results import PICTURE, SearchResults, error_of
 from labctl.reporting.tables import COMPARED, HEADLINES, Table
 from labctl.wording import format_estimate
+from simulator.ensemble import EnsembleResult
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -80,9 +81,16 @@ def _bounds(text: str) -> tuple[float, float]:
     return low, high
 
 
+def _error(result: EnsembleResult) -> str:
+    error, standard_error = error_of(result)
+    if error:
+        return format_estimate(error, standard_error)
+    return f"under {1 - result.success_rate_low[-1]:.2g}"
+
+
 def _describe(results: SearchResults) -> str:
     asked, both = results.problem, (results.found, results.ramps)
-    rows = [["Error", *(format_estimate(*error_of(each)) for each in both)]]
+    rows = [["Error", *(_error(each) for each in both)]]
     for key in COMPARED[1:]:
         cells = (format_estimate(getattr(each, key), getattr(each, f"{key}_se")) for each in both)
         rows.append([HEADLINES[key], *cells])

@@ -1,11 +1,9 @@
 """`labctl.optimize`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from threading import Event
-
-import numpy as np
 
 from labctl.errors import InputError, RunError
 from labctl.optimizing import files, picture
@@ -70,9 +68,7 @@ def optimize(
     continues it. Its time is in proportion to `effort`. `on_progress` is called often, in the
     caller's thread. Setting `stop` from another thread ends the call with a RunError.
     """
-    if scheduler is not None and workers is not None:
-        raise InputError("workers counts local processes; a Dask cluster brings its own")
-    cores = worker_count(workers)
+    cores = worker_count(workers, scheduler)
     seed = None if seed is None else checked_seed(seed)
     ranges, keys = {"x0": x0, "x1": x1, "damping": damping}, {**(settings or {}), **parameters}
     problem, measured, warnings = make_problem(
@@ -89,16 +85,14 @@ def optimize(
         def report(now: SearchProgress) -> None:
             if stop is not None and stop.is_set():
                 raise RunError("the search was stopped")
-            bar.counting("Searching", int(100 * now.done), 100, "%")
+            bar.advancing("Searching", now.describe(), now.done)
             if on_progress:
                 on_progress(now)
 
         def searching(now: SearchProgress) -> None:
             report(replace(now, done=now.done * (1 - _JUDGING_SHARE)))
 
-        for warning in warnings:
-            bar.note("warning", warning)
-        bar.note("search", f"Searching in {directory}. If stopped, give this as out to go on.")
+        bar.note("search", f"Searching in {directory}. To go on after a stop, name that folder.")
         tasks = cores if scheduler is None else _TASKS_ON_A_CLUSTER
         try:
             knots, trespass = _search(Search(problem, store.seed, each, tasks, searching), store)
@@ -110,10 +104,7 @@ def optimize(
                 f'{str(error).rstrip(".")}. To go on, repeat it with the folder "{directory}"'
             ) from error
 
-        if trespass > _NEAR_A_LIMIT:
-            warnings.append(
-                f"About {trespass:.2g} of the erasures reach the rig's excursion or drive limit."
-            )
+        warnings += _caveats(problem, found, trespass)
         if measured:
             warnings += measured.refusals(problem.protocol(knots))
         for suffix, content in picture.draw(problem, knots, store.seed, cores).items():
@@ -138,6 +129,14 @@ def _search(search: Search, store: Store) -> tuple[Floats, float]:
     return search.best()
 
 
+def _caveats(problem: Problem, found: EnsembleResult, trespass: float) -> Iterator[str]:
+    if trespass > _NEAR_A_LIMIT:
+        yield f"About {trespass:.2g} of the erasures reach the rig's excursion or drive limit."
+    at_most = 1 - found.success_rate_low[-1]
+    if problem.max_error and error_of(found)[0] <= problem.max_error < at_most:
+        yield f"These shots show only that the error is under {at_most:.2g}, with 95% confidence."
+
+
 def _judge(
     problem: Problem,
     knots: Floats,
@@ -156,14 +155,14 @@ def _judge(
             _MOST_JUDGED_STEPS * problem.lever.step_us / (1e6 * protocols[0].duration_s),
         )
     )
-    left = np.array([2.0, 1.0]) * shots
+    results: list[EnsembleResult] = []
 
-    def progress(number: int) -> Callable[[int], object]:
-        return lambda done: report(
-            SearchProgress("Judging", 1 - _JUDGING_SHARE * (left[number] - done) / left[0])
+    def progress(done: int) -> None:
+        left = 1 - (len(results) + done / shots) / len(protocols)
+        report(SearchProgress("Judging", 1 - _JUDGING_SHARE * left))
+
+    for each in protocols:
+        results.append(
+            play_ensemble(each, problem.lever, shots, seed, threads=threads, progress=progress)
         )
-
-    return [
-        play_ensemble(each, problem.lever, shots, seed, threads=threads, progress=progress(number))
-        for number, each in enumerate(protocols)
-    ]
+    return results

@@ -1,8 +1,6 @@
 """The protocol that was found beside the plain ramps: their controls, and P(x,t) of an erasure."""
 
 from dataclasses import replace
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,6 +17,7 @@ def draw(problem: Problem, knots: Floats, seed: int, threads: int) -> dict[str, 
     """The file's content for each suffix."""
     first = replace(problem, table=problem.table | {"erasures": 1})
     lever, duration_ms = problem.lever, problem.table["duration_ms"]
+    reach = problem.table["X1"] + 6
     with style.styled():
         figure = style.new_figure(4.6)
         axes = figure.subplots(2, 2, sharey="row")
@@ -36,21 +35,17 @@ def draw(problem: Problem, knots: Floats, seed: int, threads: int) -> dict[str, 
                 step_us=lever.step_us,
                 curve_step_us=max(protocol.duration_s * 1e6 / _TIMES, lever.step_us),
                 density_bins=_BINS,
-                density_limit=problem.table["X1"] + 6,
+                density_limit=reach,
                 threads=threads,
             )
-            image = panels.draw_density(axes[1, column], _curves(result))
+            density, until_ms = np.asarray(result.density), result.t_ms[-1]
+            image = panels.draw_density_map(axes[1, column], density, until_ms, (-reach, reach))
             axes[1, column].axvline(duration_ms, color="white", linewidth=0.6, linestyle="--")
         for each in axes[:, 1]:
             each.set_ylabel("")
         panels.draw_density_scale(figure, image, axes[1], aspect=14)
         style.stamp(figure, f"SIMULATED: f0 {lever.f0_hz:.5g} Hz, Q {lever.Q:.3g}, first erasure")
         return style.render(figure)
-
-
-def _curves(result: ensemble.EnsembleResult) -> Any:
-    edges = np.asarray(result.x_edges)
-    return SimpleNamespace(t_ms=result.t_ms, x=(edges[1:] + edges[:-1]) / 2, density=result.density)
 
 
 def _draw_controls(axes: Axes, problem: Problem, knots: Floats, legend: bool) -> None:

@@ -22,7 +22,6 @@ AIM = 0.75
 _MOST_STREAMS = 16
 _ROUGHNESS_COST = 0.002  # enough to flatten the knots that make no difference
 _REACH_BLUR = 0.015
-_RARE = 1e-5  # a share of erasures near a limit that is not worth avoiding
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,9 @@ class Fidelity:
     most_erasures: int
     blur: float
     """A failure is counted smoothly, over this margin in sigma0, so that a near miss counts too."""
+    caution: float
+    """Reaching a limit of the rig counts as this many failures. Too many, too soon, and the
+    search learns to do nothing."""
     heating: float = 1.0
     """Under the goal of least error the bath is this much hotter, which makes failures common."""
 
@@ -67,7 +69,8 @@ def layout(problem: Problem, fidelity: Fidelity) -> tuple[int, int, int]:
     steps = max(fidelity.steps, fidelity.steps_per_period * trial.duration / math.tau)
     steps = math.ceil(min(steps, duration_us / problem.lever.step_us))
     batches = fidelity.budget / (LANES * trial.erasures * (steps + trial.hold_steps))
-    streams = int(np.clip(round(batches), 1, _MOST_STREAMS))
+    # Setting a stream up costs as much as playing a batch through one erasure.
+    streams = int(np.clip(round(batches * min(trial.erasures / 4, 1)), 1, _MOST_STREAMS))
     return steps, streams, max(round(batches / streams), 1)
 
 
@@ -177,15 +180,15 @@ def tally(
     return tallies
 
 
-def cost(problem: Problem, knots: Floats, found: Tally) -> Floats:
+def cost(problem: Problem, fidelity: Fidelity, knots: Floats, found: Tally) -> Floats:
     """Lower is better. Its unit is a factor of e in the error, or else a kT."""
-    penalty = np.log1p(found.trespass / _RARE)
+    risk = found.risk + fidelity.caution * found.trespass
     if problem.minimize == "error":
-        total = np.log(found.risk) + penalty
+        total = np.log(risk)
     else:
         allowed = AIM * (1 - (1 - (problem.max_error or 0)) ** (1 / problem.table["erasures"]))
-        penalty += np.log(np.maximum(found.risk / allowed, 1))
+        excess = np.log(np.maximum(risk / allowed, 1))
         # Steep enough that no saving of work pays for missing the goal by far.
-        total = found.work + 5 * penalty * (1 + penalty)
+        total = found.work + 5 * excess * (1 + excess)
     total += _ROUGHNESS_COST * roughness(knots, problem.bounds)
     return np.nan_to_num(total, nan=1e30, posinf=1e30, neginf=1e30)

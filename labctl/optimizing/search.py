@@ -26,8 +26,6 @@ KNOTS = 16
 
 _FIRST_SIZES = {"error": (0.25, 0.5), "work": (0.06, 0.3)}  # of the first and the last line's steps
 _REFINED_SIZE = 0.3  # of the steps after more knots were added, as a share of those before
-_RANKING = Fidelity(5e8, 450, 160, 64, blur=0.1)
-_GLANCE = 0.02  # the share of that budget that is enough for showing progress
 
 
 @dataclass(frozen=True)
@@ -41,11 +39,13 @@ class Stage:
 
 
 STAGES = (
-    Stage("Exploring", 10, 4, 64, Fidelity(3e5, 96, 64, 8, blur=0.25, heating=1.4)),
-    Stage("Comparing", 4, 3, 48, Fidelity(1.6e6, 144, 80, 12, blur=0.25, heating=1.2)),
-    Stage("Refining", 1, 8, 64, Fidelity(4e6, 240, 112, 16, blur=0.2, heating=1.1), refines=True),
-    Stage("Polishing", 1, 4, 48, Fidelity(1.4e7, 450, 160, 64, blur=0.1)),
+    Stage("Exploring", 12, 4, 64, Fidelity(3.5e5, 96, 64, 8, 0.25, caution=1, heating=1.4)),
+    Stage("Comparing", 6, 4, 48, Fidelity(1.6e6, 144, 80, 12, 0.25, caution=3, heating=1.2)),
+    Stage("Refining", 2, 5, 64, Fidelity(4e6, 240, 112, 16, 0.2, caution=10, heating=1.1), True),
+    Stage("Polishing", 1, 4, 48, Fidelity(1.4e7, 450, 160, 64, 0.1, caution=30)),
 )
+_RANKING = replace(STAGES[-1].fidelity, budget=5e8)
+_GLANCE = 0.02  # the share of that budget that is enough for showing progress
 
 
 class Line(NamedTuple):
@@ -104,9 +104,13 @@ class Search:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._done = state["legs"]
-        self._lines = [Line(*map(np.array, line)) for line in state["lines"]]
-        self._finalists = [np.array(genes) for genes in state["finalists"]]
+        """Raises KeyError, TypeError or ValueError for what `state` cannot have given."""
+        self._done = int(state["legs"])
+        self._lines = [Line(*(np.array(part, float) for part in line)) for line in state["lines"]]
+        self._finalists = [np.array(genes, float) for genes in state["finalists"]]
+        if not (self._lines and 0 < self._done <= len(self._legs)):
+            raise ValueError
+        self._knots([line.mean + line.factor @ line.mean for line in self._lines] + self._finalists)
 
     def run_leg(self) -> None:
         stage, leg = self._legs[self._done]
@@ -165,7 +169,7 @@ class Search:
                 for line, steps in zip(lines, asked, strict=True)
             ]
             tallies = self._tally(groups, stage.fidelity, self._noise(1, generation))
-            costs = map(partial(scoring.cost, self._problem), groups, tallies)
+            costs = map(partial(scoring.cost, self._problem, stage.fidelity), groups, tallies)
             for strategy, steps, cost in zip(strategies, asked, costs, strict=True):
                 strategy.tell(steps, cost.tolist())
         return [_moved(*pair) for pair in zip(lines, strategies, strict=True)]
@@ -174,7 +178,8 @@ class Search:
         """Best first, on many shots that no generation has seen."""
         budget = _RANKING.budget * share * math.sqrt(min(self._problem.effort, 1))
         (found,) = self._tally([knots], replace(_RANKING, budget=budget), self._noise(2))
-        return np.argsort(scoring.cost(self._problem, knots, found), stable=True).tolist(), found
+        costs = scoring.cost(self._problem, _RANKING, knots, found)
+        return np.argsort(costs, stable=True).tolist(), found
 
     def _tally(
         self, groups: Sequence[Floats], fidelity: Fidelity, seed: np.random.SeedSequence

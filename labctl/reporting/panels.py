@@ -128,11 +128,18 @@ def draw_trajectory(
 def draw_density(axes: Axes, curves: Curves, until_ms: float | None = None) -> AxesImage:
     """P(x,t), on a square-root scale that shows the tails."""
     points = curves.t_ms.size if until_ms is None else np.searchsorted(curves.t_ms, until_ms) + 1
-    t_ms = curves.t_ms[:points]
     half_bin = (curves.x[1] - curves.x[0]) / 2
+    edges = curves.x[0] - half_bin, curves.x[-1] + half_bin
+    return draw_density_map(axes, curves.density[:points], curves.t_ms[:points][-1], edges)
+
+
+def draw_density_map(
+    axes: Axes, density: Floats, until_ms: float, edges: tuple[float, float]
+) -> AxesImage:
+    """`density` has a row for each time from 0 to `until_ms`, and bins of x between `edges`."""
     image = axes.imshow(
-        thinned(curves.density[:points], MOST_DENSITY_COLUMNS).T,
-        extent=(0, max(t_ms[-1], 1e-3), curves.x[0] - half_bin, curves.x[-1] + half_bin),
+        thinned(density, MOST_DENSITY_COLUMNS).T,
+        extent=(0, max(until_ms, 1e-3), *edges),
         origin="lower",
         aspect="auto",
         cmap="magma",
