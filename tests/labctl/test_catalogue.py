@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import h5py
 import pytest
 
 import labctl
@@ -79,6 +80,14 @@ def test_the_commands(tmp_path, capsys):
     assert (runs["a"]["name"], runs["a"]["notes"][0]["text"]) == (ODD, "one\ntwo")
     assert runs["old"]["settings"]["sim.Q"] == 10
     assert main(["runs", str(tmp_path / "none")]) == 2
+
+
+def test_a_run_that_is_open_in_h5py_is_listed(tmp_path):
+    run = shutil.copytree(OLD_RUN, tmp_path / "run")
+    closed = labctl.runs(tmp_path)
+    with h5py.File(run / "run.h5") as file:
+        assert labctl.runs(tmp_path) == closed
+        assert file.attrs["status"] == closed[0].status
 
 
 def test_bad_names_and_notes_are_refused(tmp_path):
