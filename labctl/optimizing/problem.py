@@ -7,14 +7,14 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from firmware.loop import lowpass_delay_s
 from labctl.errors import InputError
 from labctl.optimizing.shapes import Bounds, Range, plain_ramps, shape_recipe
 from labctl.paths import PathLike
 from labctl.recipes import split_settings
 from labctl.rig.config import RigConfig, load_rig
+from labctl.rig.feedback import filtered_delay_s
 from labctl.rig.nominal import nominal_calibration
-from labctl.rig.program import compile_program, loop_settings
+from labctl.rig.program import compile_program
 from labctl.sequencer.plan import given_calibration
 from labctl.storage.calibrations import load_calibration
 from labctl.sweeping.engines import IdealLever, plan_ensemble
@@ -183,9 +183,8 @@ def _measured_rig(
 
 
 def _lever_keys(rig: MeasuredRig) -> dict[str, float]:
-    measured, loop = rig.calibration, loop_settings(rig.config, rig.calibration)
-    filter_s = lowpass_delay_s(loop, rig.config.board.converters.sample_rate_hz)
-    delay_us = max(round(measured.delay_us + 1e6 * (filter_s - loop.lead_s), 9), 0)
+    measured, delay_s = rig.calibration, filtered_delay_s(rig.config, rig.calibration.delay_us)
+    delay_us = 0 if rig.config.loop.compensate_delay else round(1e6 * delay_s, 9)
     return {"sim.f0_hz": measured.f0_hz, "sim.q": measured.Q, "sim.delay_us": delay_us}
 
 

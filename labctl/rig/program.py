@@ -5,13 +5,19 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from firmware.compiler import compile_table
-from firmware.loop import LoopSettings, lowpass_delay_s, output_limit_raw
+from firmware.loop import output_limit_raw
 from firmware.program import BoardProgram, shot_program, with_bursts
 from firmware.scales import Scales, sine_curve
 from labctl.analysis.timeline import TAIL_PERIODS, RecordLayout
 from labctl.errors import InputError, translated_errors
 from labctl.rig.config import RigConfig
-from labctl.rig.feedback import DelayEffect, check_feedback, delay_effect, ringing_warning
+from labctl.rig.feedback import (
+    DelayEffect,
+    check_feedback,
+    delay_effect,
+    loop_settings,
+    ringing_warning,
+)
 from labctl.values.calibration import Calibration
 from protocols import Protocol
 
@@ -53,9 +59,7 @@ class Program:
 
     @property
     def loop_warnings(self) -> list[str | None]:
-        loop = loop_settings(self.config, self.calibration)
-        board_hz = self.config.board.converters.sample_rate_hz
-        ringing = ringing_warning(self.protocol, self.calibration, loop, board_hz)
+        ringing = ringing_warning(self.protocol, self.calibration, self.config)
         return [self.delay.text if self.delay.matters else None, ringing]
 
     def initial_bit(self, shot: int) -> int:
@@ -89,7 +93,7 @@ def compile_program(
             f0_hz=calibration.f0_hz,
             output_limit_raw=output_limit_raw(loop, converters),
         )
-        check_feedback(protocol, calibration, loop, scales)
+        check_feedback(protocol, calibration, config, scales)
         board = shot_program(
             compile_table(protocol.t_s, protocol.x0, protocol.x1, protocol.damping, scales),
             loop,
@@ -121,23 +125,6 @@ def _in_bursts(single: Program, board_hz: float, longest_s: float) -> Program:
     stride = period / per_sample * (1 + single.calibration.clock_mismatch_ppm * 1e-6)
     return (
         replace(single, board=board, longest_burst=shots, stride=stride) if board.burst else single
-    )
-
-
-def loop_settings(config: RigConfig, calibration: Calibration) -> LoopSettings:
-    lead_s = 0.0
-    if config.loop.compensate_delay:
-        filtered = LoopSettings(lowpass_hz=config.loop.lowpass_hz)
-        board_hz = config.board.converters.sample_rate_hz
-        lead_s = calibration.delay_us * 1e-6 + lowpass_delay_s(filtered, board_hz)
-    return LoopSettings(
-        lowpass_hz=config.loop.lowpass_hz,
-        lead_s=lead_s,
-        holdoff_s=config.loop.holdoff_us * 1e-6,
-        velocity_filter_s=config.loop.velocity_filter_us * 1e-6,
-        output_limit_v=config.drive_limit_v,
-        trip_level=math.sin(4 * math.pi * config.limits.excursion_nm / config.setup.wavelength_nm),
-        watchdog_s=config.limits.watchdog_s,
     )
 
 
