@@ -7,6 +7,7 @@ Each session is forked from this process where the system allows, which saves th
 
 import hashlib
 import multiprocessing
+import signal
 import sys
 import tempfile
 import time
@@ -32,6 +33,7 @@ KINDS = {
     "full-length": ("repeated-erasure", 40, {}, 10),
 }
 QUICK_RAMP = "simulated = true\n[bias]\nstep_v = 5.0\nramp_v_per_s = 200.0\n"
+KILLED = -getattr(signal, "SIGKILL", signal.SIGTERM)
 PROCESSES = multiprocessing.get_context("spawn" if sys.platform == "win32" else "fork")
 
 
@@ -56,7 +58,9 @@ def killed_session(job, stored, most, random):
     told = PROCESSES.RawValue("q", stored)
     child = PROCESSES.Process(target=session, args=(job, told))
     child.start()
-    if random.random() < 0.25:  # while it opens the folder, recovers it or raises the bias
+    if stored == job.shots:  # it was killed while closing, and only that is left to do
+        child.join()
+    elif random.random() < 0.25:  # while it opens the folder, recovers it or raises the bias
         time.sleep(random.uniform(0, 0.5))
     else:
         target = min(stored + random.integers(1, most + 1), job.shots)
@@ -64,15 +68,16 @@ def killed_session(job, stored, most, random):
             time.sleep(0.002)
         time.sleep(random.uniform(0, 0.03))
     writers = []
-    with suppress(psutil.NoSuchProcess):
-        writers = psutil.Process(child.pid).children()
+    if child.is_alive():  # once it has been waited for, its id may be another's
+        with suppress(psutil.NoSuchProcess):
+            writers = psutil.Process(child.pid).children()
     child.kill()
     if random.random() < 0.5:  # otherwise the writer is left to notice
         for writer in writers:
             with suppress(psutil.NoSuchProcess):
                 writer.kill()
     child.join()
-    assert child.exitcode != 1, "a session failed by itself"
+    assert child.exitcode in (0, KILLED), "a session failed by itself"
     while any(map(is_working, writers)):
         time.sleep(0.002)
     return child.exitcode != 0, told.value
@@ -130,6 +135,7 @@ def main(count=1000):
         kind = "full-length" if kills["full-length"] < 0.08 * kills.total() else "bursts"
         kills[kind] += one_run(kind, runs, random)
         runs += 1
+        print(f"{kills.total()} kills so far", end="\r", file=sys.stderr)
     print(f"{kills.total()} kills over {runs} runs: no committed shot lost, changed or repeated")
     print(dict(kills))
 
