@@ -102,20 +102,21 @@ class ShotSource:
         self._stopwatch.mark(pace.next_shot)
 
     def catch_up(self) -> None:
-        """With nothing playing, commit every record that has been taken."""
-        if self._unvouched:
+        """With nothing playing, read the instruments and commit every record that can count."""
+        try:
+            self._await_verdict()
             self._vouch()
-        self._await_verdict()
-        self._backlog.shrink_to(0)
+            self._await_verdict()
+        finally:
+            self._backlog.shrink_to(0)
 
     def retake(self, spoiled: RetakeError) -> None:
         """Log a spoiled record, wait out its cause, and go back to the first shot not counted."""
         self._player.abandon()
         try:
             self.catch_up()
-        except RetakeError as earlier:
-            self._backlog.shrink_to(0)
-            spoiled = spoiled if isinstance(spoiled, InterlockRetakeError) else earlier
+        except RetakeError as found:
+            spoiled = spoiled if isinstance(spoiled, InterlockRetakeError) else found
         shot = self._ledger.shots
         self._pace.go_back_to(shot)
         self._stopwatch.reset()

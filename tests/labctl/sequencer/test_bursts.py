@@ -17,6 +17,8 @@ from labctl.sequencer.ledger import Ledger
 from labctl.sequencer.pacing import Pace
 from labctl.sequencer.plan import make_plan
 from labctl.storage import StoredRun
+from tests.firmware.tools import needs_hdl
+from tests.firmware.version_1 import fit_version_1
 from tests.labctl.quick import (
     AtShot,
     assert_left_safe,
@@ -118,6 +120,25 @@ def test_a_fault_in_mid_burst_lets_no_shot_of_it_count(tmp_path, played, fault, 
 def test_the_last_shots_count_only_if_a_later_reading_vouches_for_them(tmp_path):
     assert quick_run(tmp_path, 12, {"faults.pressure_burst_at": 12}).complete
     assert [event["shots"] for event in events(tmp_path, "retake")] == [10]
+
+
+def test_trouble_that_began_in_a_spoiled_record_is_found_before_its_retake(tmp_path, monkeypatch):
+    benches = watch_benches(monkeypatch)
+    # It would be over by the reading that follows the retake.
+    settings = {"faults.overflow_at": 1, "faults.pressure_burst_at": 1, "faults.duration_s": 0.4}
+    quick_run(tmp_path, 1, settings | {"run.wait_ms": 300})
+    assert [event["cause"] for event in events(tmp_path, "retake")] == ["interlock"]
+    assert benches[0].faults.triggers == 2
+
+
+@needs_hdl
+def test_a_board_of_version_1_plays_the_same_bursts(tmp_path, monkeypatch, played):
+    emulated = quick_run(tmp_path / "emulated", 20, {"erasures": 1})
+    fit_version_1(monkeypatch)
+    old = quick_run(tmp_path / "old", 20, {"erasures": 1, "sim.board": "hdl"})
+    assert StoredRun(old.directory).manifest["devices"]["board"]["firmware"] == "1"
+    assert played[-1] == (16, 4)
+    np.testing.assert_array_equal(old.curves.counts, emulated.curves.counts)
 
 
 def test_a_seed_gives_the_same_run_whatever_the_timing(tmp_path, monkeypatch):
