@@ -63,6 +63,7 @@ class Conformity:
         self._zero_error = math.sqrt(self._variance / max(steps - size, 1))
         self._most_rms = 0.5 + 3 * math.sqrt(self._variance * np.sum(self._smooth**2))
         self._zero, self._vain_searches = 0.0, 0
+        self._total = np.zeros((2, 3))
         self._rows: list[Floats] = []
 
     def add(self, x: Floats) -> None:
@@ -75,14 +76,16 @@ class Conformity:
             terms = self._terms(x - self._zero)
         means = terms.mean(axis=1)
         products = (terms - means[:, None]) @ (terms - means[:, None]).T
-        left_over, rms = float(means[0]), _rms(terms[0])
+        rms = _rms(terms[0])
         means[0] += self._zero
         if self._rows and abs((change := means - self._rows[-1][:3])[0]) < self._most_rms:
             # The zero drifts slowly, so the change from the last shot tells of the others too.
             products += np.outer(change, change) * terms.shape[1] / 4
         self._rows.append(np.r_[means, products[1:].ravel(), rms])
         if rms < self._most_rms:  # the nearer the zero, the better x tells which well acts
-            self._zero += left_over / min(len(self._rows), 8)
+            self._total += products[1:]
+            fit = self._inverse(self._total) @ self._total[:, 0]
+            self._zero += (means[0] - means[1:] @ fit - self._zero) / min(len(self._rows), 4)
 
     def findings(self) -> Findings | None:
         """None if the shots are too short to tell anything, or the protocol has hysteresis."""
@@ -93,7 +96,7 @@ class Conformity:
         strays = rows[:, 9] > self._most_rms
         used = ~strays if strays.mean() < 0.5 else np.ones(strays.size, bool)
         total = products[used].sum(axis=0)
-        inverse = np.linalg.inv(total[:, 1:] + np.diag(self._variance / _PRIORS**2))
+        inverse = self._inverse(total)
         fit = inverse @ total[:, 0]
         # The shots' own scatter counts too, since detection noise and the loop add to it.
         scores = (products[used, :, 0] - products[used, :, 1:] @ fit) @ inverse
@@ -115,6 +118,9 @@ class Conformity:
             error,
             strays,
         )
+
+    def _inverse(self, total: Floats) -> Floats:
+        return np.linalg.inv(total[:, 1:] + np.diag(self._variance / _PRIORS**2)).astype(float)
 
     def _terms(self, x: Floats) -> Floats:
         """What the equation leaves over, the force, and what a lag of 1 s would leave over."""

@@ -23,6 +23,7 @@ _PIECE_S = 1.0
 _RING_DOWNS, _FEWEST_RING_DOWNS = 80, 16
 """A piece's length in Q/omega0: what resolves the peak well, and what does at all."""
 _FEWEST_STEPS = 2000
+_LEAST_MODE2 = 0.02
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,8 @@ def fit_undriven(records: Sequence[Floats], step_s: float, samples_per_step: int
         variance = thermal.force_density / lever.force_density(1.0)
         variance = max(variance + float(unexplained), variance / 2)
         lever = replace(lever, Q=4 * variance / (lever.omega0 * thermal.force_density))
+    if thermal.mode2 and thermal.mode2.weight(lever, math.sqrt(variance)) < _LEAST_MODE2:
+        thermal = replace(thermal, mode2=None)  # among so many bins, chance makes such peaks
 
     # Pieces overlap where they taper, so together they count about as their span.
     counted_s = len(pieces) * size * step_s * spectrum.taper.independence

@@ -75,20 +75,24 @@ def analyse_files(
 
     steps: ExportedSteps | ForeignSteps
     if exported:  # labctl's own shots passed the interlocks, and their drift was followed
-        steps = _exported_steps(records, given, exported, protocol, calibration, zero)
-        totals, numbers = _add_up(records, steps, analysis.mode_filter, None, on_shot)
+        steps = _exported_steps(
+            records, given, exported, protocol, calibration, analysis.mode_filter, zero
+        )
+        totals, numbers = _add_up(records, steps, None, on_shot)
         remarks = []
     else:
         first, start_s = records.first, None if given.start_ms is None else given.start_ms * 1e-3
         factor = analysis.samples_per_step(first.rate_hz)
-        steps = ForeignSteps(protocol, calibration, first.rate_hz, factor, start_s, zero)
+        steps = ForeignSteps(
+            protocol, calibration, analysis.mode_filter, first.rate_hz, factor, start_s, zero
+        )
         if not skip_corrupt or protocol.duration_s > 10 * first.duration_s:
             # Before any array is that long.
             check_length(first, factor, steps.start_s(first) + protocol.duration_s)
         following = Following(steps, moves_zero=given.zero_nm is None)
         while True:
             screening = Screening(steps := following.steps)
-            totals, numbers = _add_up(records, steps, analysis.mode_filter, screening, on_shot)
+            totals, numbers = _add_up(records, steps, screening, on_shot)
             findings = screening.conformity.findings()
             if not (findings and following.adjust(findings, numbers)):
                 break
@@ -105,7 +109,7 @@ def analyse_files(
         name=exported.get("name", ""),
         rig_config=exported.get("rig", {}),
         left_out=tuple({"name": name, "reason": why} for name, why in records.left_out.items()),
-        reader=ImportedShots(reopen, steps, analysis.mode_filter, simulated, frozenset(numbers)),
+        reader=ImportedShots(reopen, steps, simulated, frozenset(numbers)),
     )
 
 
@@ -124,12 +128,11 @@ def warnings_of(records: Records) -> Iterator[str]:
 def _add_up(
     records: Records,
     steps: ExportedSteps | ForeignSteps,
-    mode_filter: bool,
     screening: Screening | None,
     on_shot: OnShot,
 ) -> tuple[Totals, list[int]]:
     """The sums, and the numbers of the shots that are in them."""
-    analyser = ShotAnalyser(steps.protocol, steps.calibration, steps.layout, mode_filter)
+    analyser = ShotAnalyser(steps.protocol, steps.calibration, steps.layout, steps.mode_filter)
     totals, numbers, expected = Totals(analyser), [], len(records)
     for number, shot in records.numbered():
         on_shot(number, max(expected, number + 1))
@@ -162,6 +165,7 @@ def _exported_steps(
     exported: Mapping[str, Any],
     protocol: protocols.Protocol,
     calibration: Calibration,
+    mode_filter: bool,
     zero: float,
 ) -> ExportedSteps:
     layout = RecordLayout(**exported["record"])
@@ -176,7 +180,7 @@ def _exported_steps(
         layout = replace(layout, prelude_s=given.start_ms * 1e-3)
     check_length(records.first, factor, layout.prelude_s + protocol.duration_s)
     has_drift = calibration == _calibration(ImportOptions(), exported)
-    return ExportedSteps(protocol, calibration, layout, factor, has_drift, zero)
+    return ExportedSteps(protocol, calibration, mode_filter, layout, factor, has_drift, zero)
 
 
 def _refuse_folder_without_records(folder: Path) -> None:

@@ -109,9 +109,10 @@ class Screening:
                 "--start-ms, the sample rate and the protocol's parameters"
             )
         doubt = 2 * calibration.errors.get("sigma0_nm", 0.0) / calibration.sigma0_nm
-        if abs(found.gain) > max(SIGMAS * found.gain_error, _SUSPECT_GAIN + doubt):
+        gain = found.gain - calibration.mode2_response  # that mode adds to the wells' distance
+        if abs(gain) > max(SIGMAS * found.gain_error, _SUSPECT_GAIN + doubt):
             yield (
-                f"the wells lie {1 + found.gain:.3g} times as far out as the protocol says, so the "
+                f"the wells lie {1 + gain:.3g} times as far out as the protocol says, so the "
                 "figures are wrong. Check the protocol's X1, the calibration, and the unit of x"
             )
         if found.zeros is not None:

@@ -23,7 +23,6 @@ class ImportedShots:
 
     open_records: Callable[[], Records]
     steps: ExportedSteps | ForeignSteps
-    mode_filter: bool
     simulated: bool
     numbers: frozenset[int]
     """Of the shots that count."""
@@ -62,7 +61,7 @@ class ImportedShots:
     def _analyser(self) -> ShotAnalyser:
         steps = self.steps
         return ShotAnalyser(
-            steps.protocol, steps.calibration, steps.layout, self.mode_filter, every_step=True
+            steps.protocol, steps.calibration, steps.layout, steps.mode_filter, every_step=True
         )
 
     def __getstate__(self) -> dict[str, Any]:

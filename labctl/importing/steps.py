@@ -4,9 +4,11 @@ import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from labctl.analysis.filters import Filters, design_filters
 from labctl.analysis.signals import Signals, to_signals, to_volts
 from labctl.analysis.timeline import TAIL_PERIODS, RecordLayout
 from labctl.errors import InputError
@@ -49,6 +51,7 @@ class ExportedSteps:
 
     protocol: Protocol
     calibration: Calibration
+    mode_filter: bool
     layout: RecordLayout
     factor: int
     has_drift: bool
@@ -74,6 +77,7 @@ class ForeignSteps:
 
     protocol: Protocol
     calibration: Calibration
+    mode_filter: bool
     rate_hz: float
     factor: int
     given_start_s: float | None
@@ -88,6 +92,10 @@ class ForeignSteps:
         margin = math.ceil(TAIL_PERIODS / (self.calibration.f0_hz * step_s))
         steps = 2 * margin + math.ceil(self.protocol.duration_s / step_s)
         return RecordLayout(self.rate_hz, steps * self.factor, margin * step_s, self.factor)
+
+    @cached_property
+    def _filters(self) -> Filters:
+        return design_filters(self.calibration, self.layout.step_s, self.factor, self.mode_filter)
 
     def start_s(self, shot: RecordedShot, doubt: Callable[[str], object] = lambda _: None) -> float:
         """How long after the shot's first sample the protocol starts: at the file's time 0."""
@@ -128,7 +136,8 @@ class ForeignSteps:
             x, drive = found.x, found.drive
         x = x - (self.zero + self.zeros.get(number, 0.0))
         margin = round(layout.prelude_s / layout.step_s)
-        noise = noise_density(x[margin:-margin], layout.step_s, calibration)
+        taps = self._filters.velocity_taps
+        noise = noise_density(x[margin:-margin], layout.step_s, calibration, taps)
         return Signals(x, drive, noise), calibration.drift
 
     def readout(self, shot: RecordedShot) -> Readout:
