@@ -84,7 +84,7 @@ def name_and_unit(title: str) -> tuple[str, str]:
     title = title[:100]  # no real name is longer, and the patterns below are slow on long ones
     title = _fold(title).replace("(t)", "")
     name, unit = title, ""
-    bracketed = re.fullmatch(r"(.+?)\s*[(\[]\s*(.*?)\s*[)\]]", title)
+    bracketed = re.fullmatch(r"(.+?)\s*[(\[]\s*([^(\[]*?)\s*[)\]]", title)
     suffixed = re.fullmatch(r"(.+?)(?:\s+in\s+|[\s_/,-]+)([^\s_/,-]+)", title)
     if bracketed:
         name, unit = bracketed.groups()

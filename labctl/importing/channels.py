@@ -129,6 +129,8 @@ class ChannelChoice:
         untimed = [place for place in everything if named[place] != "t"]
         with_one_time = sorted({*untimed, named.index("t")}) if "t" in named else everything
         order = self.order or (() if self.names else _USUAL_ORDER.get(len(untimed), ()))
+        if order[:1] in (("t",), ("-",)) and len(order) - order[1:].count("-") > len(named):
+            order = order[1:]  # for a time column that is there, but empty
         needed = max((n for n, role in enumerate(order, 1) if role != "-"), default=0)
         readings = []
         for places in (everything, with_one_time, untimed):

@@ -105,7 +105,7 @@ def batches_of(files: Sequence[Path], choice: ChannelChoice) -> list[Batch]:
             # A file that is missing is named when its batch is read.
             return [
                 {name: batch.get(name, _sibling(batch, key, name)) for name in channels}
-                for key, batch in batches.items()
+                for key, batch in sorted(batches.items(), key=lambda item: natural_key(item[0]))
             ]
     return [{"": path} for path in files]
 

@@ -1,5 +1,6 @@
 """The `--channels` that a file probably needs. What is a guess is said to be one."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,9 +23,11 @@ class Hint:
     """What must be true for it to be right."""
 
     def __str__(self) -> str:
-        spaced = " " in self.channels
-        channels = f'"{self.channels}"' if spaced else self.channels
-        return f"If {self.condition}, give --channels {channels}"
+        channels = (
+            self.channels if re.fullmatch(r"[\w,=/.-]+", self.channels) else f'"{self.channels}"'
+        )
+        joint = "=" if channels.startswith("-") else " "  # or it would be taken for an option
+        return f"If {self.condition}, give --channels{joint}{channels}"
 
 
 def peek(group: Group, place: int) -> Samples | None:
@@ -67,7 +70,7 @@ def find_hint(group: Group, choice: ChannelChoice) -> Hint | None:
     elif len(volts) > 1:
         roles |= {volts[0]: "I", volts[1]: "Q"}
         conditions.append(f"{called[volts[0]]} is I and {called[volts[1]]} is Q")
-    elif volts:
+    elif volts and named[volts[0]] not in ("I", "Q"):
         has_unit = traces[volts[0]].unit in VOLTS
         roles[volts[0]] = "x" if has_unit else "x_UNIT"
         unit = "as a voltage" if has_unit else "in the UNIT nm, m, V or sigma0"

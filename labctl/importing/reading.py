@@ -63,7 +63,7 @@ def read_shot(group: Group, how: Reading) -> RecordedShot:
         last = min(first + BLOCK_SAMPLES, samples)
         for role, time in times.items() if first else ():
             if tick := axes[role].tick:
-                ticks.check_even(_numbers("time", time, first - 1, last), tick)
+                ticks.check_even(_numbers("time", time, first - 1, last), tick, first - 1)
         parts = []
         for role, row in rows.items():
             whole = round(skips[role])

@@ -29,9 +29,9 @@ def fitted_step(times: Samples) -> float | None:
     return step
 
 
-def check_even(times: Samples, step: float) -> None:
+def check_even(times: Samples, step: float, first_sample: int = 0) -> None:
     if not is_even(times, step):
-        raise _gap(times)
+        raise _gap(times, first_sample)
 
 
 def is_even(times: Samples, step: float, *, is_stated: bool = False) -> bool:
@@ -75,11 +75,11 @@ def _resolution(times: Samples) -> Samples:
     return resolution
 
 
-def _gap(times: Samples) -> DamagedError:
+def _gap(times: Samples, first_sample: int = 0) -> DamagedError:
     steps = np.diff(times.astype(float))
     worst = int(steps.argmin() if steps.min() < 0 else np.abs(steps - steps.mean()).argmax())
     cause = "goes back" if steps[worst] < 0 else "stands" if steps[worst] == 0 else "has a gap"
     return DamagedError(
         f"the samples are not evenly spaced: time {cause} from {times[worst]:.10g} to "
-        f"{times[worst + 1]:.10g} after sample {worst}"
+        f"{times[worst + 1]:.10g} after sample {first_sample + worst}"
     )

@@ -162,6 +162,8 @@ def _statements(attributes: Mapping[str, Any]) -> Iterator[tuple[str, _Statement
         if not kind or not (quantity := _quantity(plain(attributes[key]))):
             continue
         value, slack, unit = *quantity[:2], quantity[2] or unit
+        if str(key).endswith("T0") and value > 1:  # the bath's temperature
+            continue
         if str(key).startswith("wf_"):
             unit = plain_unit(str(attribute(attributes, "wf_xunit_string") or ""))
         if kind == "rate":
@@ -181,7 +183,7 @@ def _kind_and_unit(key: str) -> tuple[str | None, str]:
     name, unit = name_and_unit(key)
     if hertz := re.fullmatch(r"(.+?)([kmg]?hz)", name):
         name, unit = hertz.groups()
-    return None if key == "T0" else _KIND_OF.get(name), unit  # T0 is a temperature
+    return _KIND_OF.get(name), unit
 
 
 def _quantity(value: Any) -> tuple[float, float, str] | None:

@@ -46,10 +46,11 @@ def scope_table(path: Path, text: str) -> TextTable | None:
         return None
     if beside and beside.is_file():
         return _settings_apart(sheet, beside)
-    above = [cells.split(line, sheet.delimiter) for line in lines[: sheet.first_row]]
-    above = [row for row in above if any(row) and not row[0].startswith("#")]
-    if any(row[0].startswith("Revision") for row in above):
-        return _infiniium(path, sheet, above)
+    written = (line for line in lines[: sheet.first_row] if not cells.is_skipped(line))
+    above = [cells.split(line, sheet.delimiter) for line in written]
+    for number, row in enumerate(above):
+        if row[0].startswith("Revision"):
+            return _infiniium(path, sheet, above[max(number - 1, 0) :])
     return _settings_above(path, sheet, above) if above else None
 
 
@@ -93,7 +94,6 @@ def _settings_above(path: Path, sheet: Sheet, above: list[list[str]]) -> TextTab
         start, step = (float(str(said[key]).replace(",", ".")) for key in ("start", "increment"))
         scales, units = {0: (start, step)}, ["s", *units[1:]]
     vertical = _values_of("vertical unit", above)
-    is_lecroy = "lecroy" in "".join(above[0]).lower()
     traces, signals = {}, 0
     for column in sheet.filled:
         name = re.sub(r"^(CH\d)V$", r"\1 (V)", names[column])
@@ -101,8 +101,10 @@ def _settings_above(path: Path, sheet: Sheet, above: list[list[str]]) -> TextTab
         if cells.name_and_unit(name)[0] == "time" or cells.plain_unit(unit) in cells.SECONDS:
             usual = "s"
         else:
-            usual = "".join(vertical[signals : signals + 1]) or ("V" if is_lecroy else "")
+            usual = "".join(vertical[signals : signals + 1])
             signals += 1
+            if units or name.startswith("Ampl") or name.lower() in _UNNAMED:
+                usual = usual or "V"
             if name.lower() in _UNNAMED:
                 name = _channel_name(path, above)
         if unit.lower() in ("", "value"):
@@ -116,14 +118,15 @@ def _settings_above(path: Path, sheet: Sheet, above: list[list[str]]) -> TextTab
 
 def _settings_beside(path: Path, lines: list[str]) -> TextTable | None:
     """Tektronix's five columns for each channel: a setting, its value and unit, time, volts."""
+    start = next((n for n, line in enumerate(lines[:_LINES_BESIDE]) if "Record Length" in line), 0)
     for delimiter in ",;\t":
-        first = cells.split(lines[0], delimiter)
+        first = cells.split(lines[start], delimiter)
         blocks = [n for n, cell in enumerate(first) if cell == "Record Length"]
         if blocks and all(len(first) > n + 4 and cells.as_number(first[n + 3]) for n in blocks):
             break
     else:
         return None
-    top = [cells.split(line, delimiter) for line in lines[:_LINES_BESIDE]]
+    top = [cells.split(line, delimiter) for line in lines[start:][:_LINES_BESIDE]]
     traces = {}
     for block in blocks:
         rows = [row[block : block + 2] for row in top if row[block + 1 :]]
@@ -136,7 +139,7 @@ def _settings_beside(path: Path, lines: list[str]) -> TextTable | None:
         traces[block + 4] = Trace(
             name or f"CH{blocks.index(block) + 1}", {"unit": unit, "Sample Interval": step}
         )
-    return TextTable(Sheet(str(path), lines, delimiter, 0, tuple(range(len(first)))), traces)
+    return TextTable(Sheet(str(path), lines, delimiter, start, tuple(range(len(first)))), traces)
 
 
 def _infiniium(path: Path, sheet: Sheet, above: list[list[str]]) -> TextTable:
@@ -181,7 +184,7 @@ def _settings_apart(sheet: Sheet, beside: Path) -> TextTable:
     traces = {sheet.filled[0]: Trace("Time", {"unit": "s"})} if has_times else {}
     for number, column in enumerate(sheet.filled[has_times:], 1):
         traces[column] = Trace(f"column {number}", attributes)
-    return TextTable(sheet, traces, shot_samples=size)
+    return TextTable(sheet, _declaring(traces, size), shot_samples=size)
 
 
 def _channel_name(path: Path, rows: list[list[str]]) -> str:

@@ -20,6 +20,7 @@ _SETTING = re.compile(
     rf"(?:^|(?<=[,;\t]))[#%/\s\"]*([A-Za-z][\w ()\[\]/]*?)[\s\"]*[:=,;\t|][\s\":,;]*(?:\w+:\s*)?"
     rf"({_NUMBER}(?: ?[^\W\d][\w/]*)?)(?=[\s\"]*(?:$|[,;:\t|])|\s+\w+:)"
 )
+_PLAIN = str.maketrans("−\u00a0", "- ")
 _GROUPED = re.compile(r"(?<=[\s,;:=\"])[1-9]\d{0,2}(?:[,' ]\d{3}|(?:\.\d{3}){2})+(?![\d.eE])")
 
 
@@ -40,7 +41,7 @@ def settings_in(lines: Iterable[str]) -> dict[str, str]:
     """Such as `rate = 250 kS/s` or `Sample Interval,4e-6`. The digits are kept as printed."""
     settings: dict[str, str] = {}
     for line in lines:
-        line = _GROUPED.sub(lambda found: re.sub(r"\D", "", found[0]), line[:500].replace("−", "-"))
+        line = _GROUPED.sub(lambda found: re.sub(r"\D", "", found[0]), line[:500].translate(_PLAIN))
         for key, value in _SETTING.findall(line):
             while settings.setdefault(key, value) != value:  # said twice, and not the same
                 key += " "
