@@ -136,6 +136,15 @@ def test_a_source_too_old_to_name_its_protocol_is_run(sim, monkeypatch):
         assert sim.bias.volts == 2
 
 
+def test_a_visa_backend_with_no_device_clear_is_read_empty_instead(sim, monkeypatch):
+    monkeypatch.delattr("simulator.vendor.visa._Library.clear")
+    sim.bias.leave_on(5)
+    sim.bias.scpi = True
+    sim.bias.leave_stale_reply()
+    with open_driver(sim, "bias") as bias:
+        assert bias.found_live_v == 5
+
+
 def test_half_a_message_from_a_killed_program_does_not_hide_a_live_source(sim):
     sim.bias.leave_on(5)
     sim.bias.write(b":SOUR:VOLT 1")
