@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labctl.optimizing.problem import Problem
+from labctl.optimizing.problem import Problem, Scatter
 from labctl.reporting.tables import Table
 from labctl.values.arrays import Floats
 from labctl.wording import format_duration
@@ -59,8 +59,8 @@ def _times_ms(problem: Problem, knots: Floats) -> Floats:
 
 
 def _origin(problem: Problem, seed: int) -> str:
-    if problem.x_limit is not None:
-        return f"Found by labctl optimize with the seed {seed}, for one rig and its calibration."
+    if problem.scatter != Scatter():
+        return f"Found by labctl optimize with the seed {seed}, for a calibrated lever."
     words = [f"--minimize {problem.minimize}"]
     words += [f"--max-error {problem.max_error:.10g}"] if problem.max_error else []
     for name, (low, high) in zip(("x0", "x1", "damping"), problem.bounds.columns, strict=False):

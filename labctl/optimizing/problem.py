@@ -35,6 +35,7 @@ PERIODS = (0.05, 200)
 
 _X1_SHARE_OF_DRIVE = 0.98  # the gain is measured again before a run, and may come out lower
 _SCATTER_ERRORS = 2.0
+_BLANK = np.array([[0.0, 1], [0, 0], [0, 0], [0, 0]])  # knots, for checking all but the shape
 
 
 @dataclass(frozen=True)
@@ -129,8 +130,17 @@ def make_problem(
         None if ranges["damping"] is None else _range("damping", ranges["damping"], (0, 0), 10),
     )
     problem = Problem(minimize, max_error, table, bounds, lever, effort)
+    if measured is None:
+        return problem, None, []
+    problem = replace(problem, scatter=_scatter(measured.calibration))
+    if measured.calibration.method == "recorded":
+        note = (
+            "A calibration made from records knows neither the drive nor the delay. The search "
+            f"took a delay of {lever.delay_us:g} µs (sim.delay_us), and no limits of a rig."
+        )
+        return problem, None, [note]
     notes: list[str] = []
-    return _on_rig(problem, measured, notes) if measured else problem, measured, notes
+    return _within_limits(problem, measured, notes), measured, notes
 
 
 def _number(name: str, value: Any, least: float, most: float) -> float:
@@ -156,7 +166,7 @@ def _table_and_lever(
     for key in parameters:
         if key.lower() in ("target", "hysteresis"):
             raise InputError(f"a search cannot set {key}; its keys are {', '.join(TABLE_KEYS)}")
-    recipe = shape_recipe(np.array([[0, 1], [0, 0], [0, 0], [0, 0]], float))
+    recipe = shape_recipe(_BLANK)
     if not any(key.lower() == "duration_ms" for key in parameters):
         raise InputError("a search needs the protocol's duration: set duration_ms")
     protocol, lever = plan_ensemble(recipe, {**parameters, **dotted})
@@ -185,14 +195,28 @@ def _measured_rig(
 def _lever_keys(rig: MeasuredRig) -> dict[str, float]:
     measured, delay_s = rig.calibration, filtered_delay_s(rig.config, rig.calibration.delay_us)
     delay_us = 0 if rig.config.loop.compensate_delay else round(1e6 * delay_s, 9)
-    return {"sim.f0_hz": measured.f0_hz, "sim.q": measured.Q, "sim.delay_us": delay_us}
+    keys = {"sim.f0_hz": measured.f0_hz, "sim.q": measured.Q}
+    return keys if "delay_us" in measured.unknown else keys | {"sim.delay_us": delay_us}
 
 
-def _on_rig(problem: Problem, rig: MeasuredRig, notes: list[str]) -> Problem:
+def _scatter(measured: Calibration) -> Scatter:
+    def error(name: str, unit: float = 1.0) -> float:
+        return _SCATTER_ERRORS * measured.errors[name] / abs(unit) if name in measured.errors else 0
+
+    return Scatter(
+        f0_share=error("f0_hz", measured.f0_hz),
+        Q_share=math.hypot(error("Q", measured.Q), Q_DRIFT),
+        gain_share=error("x1_per_volt", measured.x1_per_volt),
+        zero_sigma0=error("zero_rad", measured.rad_per_sigma0),
+        delay_us=error("delay_us"),
+    )
+
+
+def _within_limits(problem: Problem, rig: MeasuredRig, notes: list[str]) -> Problem:
     config, measured = rig.config, rig.calibration
     x_limit = config.limits.excursion_nm / measured.sigma0_nm
     drive_limit = min(config.drive_limit_v, config.daq.drive_range_v) * abs(measured.x1_per_volt)
-    rig.check(problem.protocol(np.array([[0, 1], [0, 0], [0, 0], [0, 0]], float)))
+    rig.check(problem.protocol(_BLANK))
 
     def within(name: str, given: Range, limit: float, cause: str) -> Range:
         low, high = np.clip(given, -limit, limit).tolist()
@@ -208,20 +232,10 @@ def _on_rig(problem: Problem, rig: MeasuredRig, notes: list[str]) -> Problem:
     if config.loop.holdoff_us:
         notes.append("The search and its figures leave out loop.holdoff_us.")
 
-    def error(name: str) -> float:
-        return _SCATTER_ERRORS * measured.errors.get(name, 0.0)
-
     problem = replace(
         problem,
         bounds=bounds,
         hysteresis=config.loop.hysteresis,
-        scatter=Scatter(
-            f0_share=error("f0_hz") / measured.f0_hz,
-            Q_share=math.hypot(error("Q") / measured.Q, Q_DRIFT),
-            gain_share=error("x1_per_volt") / abs(measured.x1_per_volt),
-            zero_sigma0=error("zero_rad") / measured.rad_per_sigma0,
-            delay_us=error("delay_us"),
-        ),
         x_limit=x_limit,
         drive_limit=drive_limit if bounds.damping else None,
     )

@@ -124,6 +124,16 @@ def test_a_calibration_gives_the_lever_and_its_scatter(calibration):
     assert problem("simulated", **{"loop.compensate_delay": True}).lever.delay_us == 0
 
 
+def test_a_calibration_from_records_gives_only_f0_and_Q(calibration):
+    stand_ins = {"x1_per_volt": 0.0, "delay_us": 0.0}
+    recorded = calibration.model_copy(
+        update=stand_ins | {"method": "recorded", "unknown": tuple(stand_ins), "errors": {}}
+    )
+    problem, _, notes = make_problem("error", None, FREE, {"duration_ms": 1}, recorded, None, 1)
+    assert problem.lever.model_dump() == {"f0_hz": 1200, "Q": 20, "delay_us": 1}
+    assert problem.bounds.x1 == (-0.6, 10.4) and "neither the drive nor the delay" in notes[0]
+
+
 def test_a_rigs_limits_are_kept(tmp_path, monkeypatch):
     monkeypatch.setattr(picture, "draw", lambda *arguments: {})
     rig = tmp_path / "rig.toml"
