@@ -33,7 +33,8 @@ Q_DRIFT = 0.1
 PERIODS = (0.05, 200)
 """The shortest and the longest duration, in periods of the lever. A hold may be as long."""
 
-_X1_SHARE_OF_DRIVE = 0.98  # the gain is measured again before a run, and may come out lower
+# The gain is measured again before a run, and may come out lower. Damping needs room of its own.
+_X1_SHARE_OF_DRIVE, _X1_SHARE_WITH_DAMPING = 0.98, 0.85
 _SCATTER_ERRORS = 2.0
 _BLANK = np.array([[0.0, 1], [0, 0], [0, 0], [0, 0]])  # knots, for checking all but the shape
 
@@ -175,6 +176,7 @@ def _table_and_lever(
     _number("for this lever, duration_ms", table["duration_ms"], shortest_ms, longest_ms)
     _number("for this lever, hold_ms", table["hold_ms"], 0, longest_ms)
     _number("X1", table["X1"], 0.5, 100)
+    _number("erasures", table["erasures"], 1, 10_000)
     return table, lever
 
 
@@ -201,7 +203,7 @@ def _lever_keys(rig: MeasuredRig) -> dict[str, float]:
 
 def _scatter(measured: Calibration) -> Scatter:
     def error(name: str, unit: float = 1.0) -> float:
-        return _SCATTER_ERRORS * measured.errors[name] / abs(unit) if name in measured.errors else 0
+        return _SCATTER_ERRORS * measured.errors.get(name, 0.0) / abs(unit or 1)
 
     return Scatter(
         f0_share=error("f0_hz", measured.f0_hz),
@@ -224,10 +226,11 @@ def _within_limits(problem: Problem, rig: MeasuredRig, notes: list[str]) -> Prob
             notes.append(f"{cause} keeps {name} between {low:.3g} and {high:.3g}.")
         return low, high
 
+    share = _X1_SHARE_WITH_DAMPING if problem.bounds.damping else _X1_SHARE_OF_DRIVE
     bounds = replace(
         problem.bounds,
         x0=within("x0", problem.bounds.x0, x_limit, "The excursion limit"),
-        x1=within("x1", problem.bounds.x1, _X1_SHARE_OF_DRIVE * drive_limit, "The drive's limit"),
+        x1=within("x1", problem.bounds.x1, share * drive_limit, "The drive's limit"),
     )
     if config.loop.holdoff_us:
         notes.append("The search and its figures leave out loop.holdoff_us.")

@@ -18,6 +18,7 @@ from typing import Any
 import loky
 
 from labctl.errors import InputError, RunError
+from labctl.signals import termination_as_exit
 
 Function = Callable[[Any, Any], Any]
 Map = Callable[[Function, Any, Sequence[Any]], Iterator[tuple[int, Any]]]
@@ -48,6 +49,7 @@ def _local(workers: int) -> Iterator[Map]:
 
     @cache
     def pool() -> Executor:
+        stack.enter_context(termination_as_exit())
         # Workers are killed in mid-task, so their temporary files go where we can remove them.
         scratch = stack.enter_context(
             tempfile.TemporaryDirectory(prefix="labctl-", ignore_cleanup_errors=True)
