@@ -26,14 +26,17 @@ def success_interval(rate: ArrayLike, shots: int) -> tuple[Floats, Floats]:
     return low[where], high[where]
 
 
-def describe_success(rate: float, shots: int) -> str:
-    """Such as "96.6% (95.7 to 97.4)", or "error rate 0.0015 (0.00031 to 0.0044)"."""
+def describe_success(rate: float, shots: int, title: str = "") -> str:
+    """Such as "96.6% (95.7 to 97.4)", or "error rate 0.0015 (0.00031 to 0.0044)".
+
+    `title` goes before all but an error rate, which brings its own.
+    """
     if not math.isfinite(rate):
-        return "none"
+        return f"{title}none"
     low, high = map(float, success_interval(rate, shots))
     if rate == 1 and 1 - low < RARE:
         return f"error rate below {1 - low:.2g}"
     if 0 < 1 - rate < RARE:
         return f"error rate {1 - rate:.2g} ({1 - high:.2g} to {1 - low:.2g})"
     digits = min(max(1 - math.floor(math.log10(100 * (high - low))), 0), 6)
-    return f"{100 * rate:.{digits}f}% ({100 * low:.{digits}f} to {100 * high:.{digits}f})"
+    return f"{title}{100 * rate:.{digits}f}% ({100 * low:.{digits}f} to {100 * high:.{digits}f})"

@@ -72,7 +72,8 @@ def differences(runs: Sequence[Identity]) -> tuple[str, list[str]]:
     }
     rests = []
     for run, differing in zip(runs, _differing(runs), strict=True):
-        own = {key: value for key, value in (run.changed | differing).items() if key not in shared}
+        keys = (run.changed | differing).keys() - shared.keys()
+        own = {key: value for key, value in run.settings.items() if key in keys}
         rests.append(", ".join([run.protocol] * (not one_protocol) + _pairs(own)))
     return ", ".join([first.protocol] * one_protocol + _pairs(shared)), rests
 
@@ -89,7 +90,7 @@ def _differing(runs: Sequence[Identity]) -> list[dict[str, Any]]:
         {
             key: values[key]
             for group, values in _groups(run).items()
-            for key in sorted(unlike[group])
+            for key in unlike[group]
             if key in values
         }
         for run in runs

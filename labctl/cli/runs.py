@@ -10,6 +10,7 @@ from labctl.catalogue.listing import ListedRun, runs
 from labctl.cli import options
 from labctl.paths import RUNS_FOLDER, user_path
 from labctl.wording import format_estimate, one_line
+from protocols.success import describe_success
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +50,7 @@ def _lines(run: ListedRun, folder: Path, settings: str) -> Iterator[str]:
     facts = [f"{datetime.fromisoformat(run.created).astimezone():%Y-%m-%d %H:%M}"]
     facts += [*["SIMULATED"] * run.simulated, count]
     if run.success != "none":
-        facts.append(f"success {run.success}")
+        facts.append(describe_success(run.success_rate, run.counted_shots, "success "))
     if (work := format_estimate(run.work_sat_kT, run.work_sat_kT_se)) != "none":
         facts.append(f"work {work} kT")
     yield ", ".join(facts)

@@ -140,6 +140,6 @@ class Results(Averages, views.Viewable):
         return (
             f"<Results of {self.label}{' (simulated)' if self.simulated else ''}: "
             f"{self.shots} of {self.shots_requested} shots, "
-            f"success {describe_success(self.success_rate[-1], self.shots)}, "
+            f"{describe_success(self.success_rate[-1], self.shots, 'success ')}, "
             f"work {self.work_sat_kT:.3f} +- {self.work_sat_kT_se:.3f} kT>"
         )
