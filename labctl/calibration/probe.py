@@ -31,6 +31,7 @@ LEAD_IN_S = 0.001
 
 _RECOVERY_S = 2.0
 _SLOW_CHECKS_FROM_S = 0.2
+_LIGHT_STEP_S = 50e-6
 _GLANCE_SAMPLES = 1000
 _INPUT_READS = 50
 _INPUT_TOLERANCE_V = 0.25
@@ -181,7 +182,8 @@ class Probe:
             daq.disarm()
 
     def _light_problem(self, raw: Counts) -> str:
-        return judge_light(self.rig, self._baseline, raw)[1]
+        points = math.ceil(raw.shape[1] / self.rig.daq.rate_hz / _LIGHT_STEP_S)
+        return judge_light(self.rig, self._baseline, raw, points=points)[1]
 
     def _instrument_problem(self) -> str:
         mbar, problem = read_pressure(self.rig, self._baseline)

@@ -26,7 +26,8 @@ _MODE2_FROM = 1.8
 _MEDIAN_BINS = 25
 _LINE_CHANCE_SIGMAS = 5.0
 _SUB_BANDS = 8
-_FLICKER_SIGMAS = 4.0
+_FLICKER_SIGMAS, _MOST_FLICKER = 4.0, 0.1
+_BUMP_SIGMAS, _BUMP_PARTS = 4.5, 40
 _PLOTTED = 900
 
 Mask = NDArray[np.bool_]
@@ -141,11 +142,13 @@ def fit_thermal(spectrum: Spectrum, lever: Lever) -> ThermalFit:
     noise = max(noise - force_density * float(np.median(shape[top])), noise / 100)
     mode2 = _guess_mode2(spectrum, force_density * shape + noise, above, lever)
 
+    def flicker(logs: Floats) -> Floats:
+        return math.exp(logs[-1]) / f * kept if logs.size % 3 == 2 else 0 * f
+
     def background(logs: Floats) -> Floats:
         """White noise, then any second mode's three values, then any 1/f noise at 1 Hz."""
         noise, *others = np.exp(logs)
-        density = noise + (Mode2(*others[:3]).density(f) * kept if mode2 else 0 * f)
-        return density + others[-1] / f * kept if len(others) % 3 else density
+        return noise + flicker(logs) + (Mode2(*others[:3]).density(f) * kept if mode2 else 0)
 
     everywhere = np.ones(f.size, bool)
     records = spectrum.count * spectrum.taper.independence
@@ -162,11 +165,14 @@ def fit_thermal(spectrum: Spectrum, lever: Lever) -> ThermalFit:
                 clean & above,
             )
             rest = background(logs)
+            # Real noise is 1/f only roughly, so it must not weigh in the level.
+            used = clean & band & (flicker(logs) < _MOST_FLICKER * first)
+            used[used] = ~_in_a_bump((density / (first + rest))[used], records)
             level, level_variance = _maximise(
                 lambda trial, rest=rest: np.exp(trial[0]) * shape + rest,  # type: ignore[misc]
                 np.log([force_density]),
                 density,
-                clean & band,
+                used,
             )
             force_density = math.exp(level[0])
         return logs, variances, force_density, level_variance[0]
@@ -239,7 +245,11 @@ def _guess_mode2(spectrum: Spectrum, without: Floats, above: Mask, lever: Lever)
         return None
     raised = _medians(ratio, _MEDIAN_BINS)
     wings = np.minimum(np.minimum(raised[:-4], raised[4:]), raised[2:-2])
-    candidates = np.where(wings > 1.6, _medians(excess, _MEDIAN_BINS)[2:-2], 0)
+    # 1/f noise raises the spectrum too, but an octave of it at once.
+    centres_hz = _medians(f, _MEDIAN_BINS)
+    below, beyond = (np.interp(k * centres_hz[2:-2], centres_hz, raised) for k in (0.7, 1.4))
+    floor = np.maximum(np.maximum(below, beyond), 1)
+    candidates = np.where(wings > 1.6 * floor, _medians(excess, _MEDIAN_BINS)[2:-2], 0)
     if not candidates.max() > 0:
         return None
     middle = (int(candidates.argmax()) + 2) * _MEDIAN_BINS + _MEDIAN_BINS // 2
@@ -277,6 +287,17 @@ def _find_lines(
         if high[part].any()
     ]
     return ~spoiled, tuple(lines)
+
+
+def _in_a_bump(ratio: Floats, records: float) -> Mask:
+    """Bins in or beside a stretch that is higher than the rest, such as a band of vibration."""
+    if ratio.size < _BUMP_PARTS:
+        return np.zeros(ratio.size, bool)
+    part = np.arange(ratio.size) * _BUMP_PARTS // ratio.size
+    means = np.bincount(part, ratio) / np.bincount(part)
+    error = math.sqrt(_BUMP_PARTS / (records * ratio.size))
+    high = means > np.median(means) * (1 + _BUMP_SIGMAS * error)
+    return np.convolve(high, np.ones(5), "same")[part] > 0
 
 
 def _cost(density: Floats, expected: Floats) -> float:

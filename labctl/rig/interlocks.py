@@ -129,11 +129,16 @@ def read_pressure(rig: Devices, baseline: Baseline, margin: float = 1.0) -> tupl
 
 
 def judge_light(
-    rig: Devices, baseline: Baseline, record: Counts, margin: float = 1.0
+    rig: Devices,
+    baseline: Baseline,
+    record: Counts,
+    margin: float = 1.0,
+    points: int = _LIGHT_POINTS,
 ) -> tuple[float, str]:
+    """By the means of `points` parts of the record. A wide swing within one passes for dimness."""
     worst = math.nan
     if baseline.ellipse:
-        means = decimate(record[:2], max(1, record.shape[1] // _LIGHT_POINTS))
+        means = decimate(record[:2], max(1, record.shape[1] // points))
         worst = baseline.ellipse.worst_contrast(*to_volts(means, rig.daq.scaling[:2]))
     if rig.daq.clips(record):
         return worst, (

@@ -81,6 +81,20 @@ def test_the_thermal_fit_covers_the_truth_and_finds_what_else_is_there():
     assert 0.5 < np.std(pulls) < 1.5
 
 
+@pytest.mark.parametrize("flicker, vibration", [(1e-5, 0), (3e-4, 0), (0, 1e-3)])
+def test_flicker_noise_and_a_band_of_vibration_do_not_pass_for_the_bath(flicker, vibration):
+    lever, taper = Lever(1000, 50), window(50_000, 20e-6, 1)
+    f = np.arange(1, 20_000) / taper.duration_s
+    force_density = lever.force_density(1.0)
+    force = force_density + Mode2(600, 60, vibration).density(f)
+    clean = force / np.abs(lever.stiffness(f)) ** 2 + flicker / f + 4e-10
+    density = clean * np.random.default_rng(0).gamma(13, 1 / 13, f.size)
+    fit = fit_thermal(Spectrum(f, density, 13, taper, 1), lever)
+    assert fit.force_density / force_density == pytest.approx(1, abs=3 * fit.force_error)
+    assert fit.force_error < 0.012
+    assert fit.mode2 is None
+
+
 @pytest.mark.parametrize(("x1", "temperature"), [(math.sqrt(10), 1), (math.sqrt(10), 2), (1.5, 1)])
 def test_a_histogram_is_inverted_into_its_barrier(x1, temperature):
     x = np.linspace(-12, 12, 24_001)[:-1] + 0.0005
