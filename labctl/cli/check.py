@@ -27,7 +27,7 @@ def main(args: argparse.Namespace) -> int:
         "One shot": f"{format_duration(facts['shot_s'])}, with its wait",
         "Rig time": f"{format_duration(plan.rig_time_s)} for {plan.shots} shots{in_bursts}",
         "Set-up": f"about {format_duration(plan.setup_s)} more, for the bias{calibration}",
-        "Drive": f"up to {facts['peak_drive_v']:.2f} V of {plan.config.limits.drive_v:g} V",
+        "Drive": f"up to {facts['peak_drive_v']:.2f} V of {plan.config.drive_limit_v:g} V",
         "Bias": f"{plan.config.setup.bias_v:g} V of {plan.config.bias_limit_v:g} V",
         "Table": f"{facts['table_segments']} of {TABLE_SEGMENTS} segments, "
         f"within {facts['table_error_sigma0']:.2g} σ0",

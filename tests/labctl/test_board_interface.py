@@ -7,7 +7,7 @@ import labctl
 from firmware.registers import REGISTERS
 
 # Plain words and protocols' keys, which happen to be registers too.
-SHARED = {"version", "faults", "hysteresis", "rest_x0", "rest_x1", "offset", "busy"}
+SHARED = {"version", "faults", "hysteresis", "rest_x0", "rest_x1", "offset", "busy", "lead"}
 
 
 def test_no_register_is_named_or_reached_above_the_drivers():

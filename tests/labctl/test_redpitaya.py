@@ -5,6 +5,7 @@ import pytest
 
 import labctl
 from drivers import RetakeError
+from labctl.cli import main
 from labctl.doctor import examine
 from labctl.rig.bench import Bench
 from labctl.rig.config import load_rig
@@ -85,3 +86,8 @@ def test_calibration_takes_the_delay_from_the_levers_response():
     assert found.errors["delay_us"] < 0.05
     assert found.delay_us == pytest.approx(1.6, abs=4 * found.errors["delay_us"])
     assert found.x1_per_volt == pytest.approx(20, abs=4 * found.errors["x1_per_volt"])
+
+
+def test_check_gives_the_boards_own_range_as_the_drives_limit(capsys):
+    assert main(["check", "repeated-erasure", "--rig", "redpitaya"]) == 0
+    assert "0.25 V of 1 V" in capsys.readouterr().out

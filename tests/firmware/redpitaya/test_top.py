@@ -72,7 +72,7 @@ def erasure():
         program = labctl.check(
             "repeated-erasure", shots=1, rig=rig, erasures=1, tau_ms=2, cold_Q=10, settings=settings
         ).program
-        Player(rig, program).play(1, program.calibration.zero_rad)
+        Player(rig, program).play(1, 1, program.calibration.zero_rad)
         rig.daq.configure(program.layout.samples)
         rig.daq.arm()
         rig.board.fire()
