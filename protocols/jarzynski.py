@@ -102,7 +102,7 @@ def _compare(figures: dict[str, Any], mean: float, error: float) -> tuple[str, s
     if shift > error or miss > FLAGGED_FROM_ERRORS * error:
         return "broken by feedback", (
             f"Feedback breaks it: the loop gives the lever {feedback:+.3f} kT in the first "
-            "operation, so 1/2 is not expected. Remove its delay (loop.compensate_delay) or filter."
+            "operation, so 1/2 is not expected. loop.compensate_delay cancels a delay's share."
         )
     return "holds", "It is 1/2 within its error, as it must be."
 

@@ -11,6 +11,7 @@ from labctl import signals
 from labctl.calibration.alignment import View, look
 from labctl.calibration.folder import save_measurement
 from labctl.calibration.procedure import Measurement, calibrate_rig
+from labctl.catalogue.listing import listed_run
 from labctl.controller.connection import Connection
 from labctl.controller.herald import Herald
 from labctl.controller.queue import Entry, RunQueue
@@ -28,8 +29,6 @@ from labctl.sequencer.resumption import Resumption, plan_resumption
 from labctl.sequencer.status import Status
 from labctl.values.calibration import Calibration, Ellipse
 from labctl.values.results import Results
-from labctl.wording import describe_protocol
-from protocols import Protocol
 
 _log = logging.getLogger(__name__)
 
@@ -122,10 +121,10 @@ class Controller:
                     self.results = None
                     coming = self._plan_entry(entry, plan, plan_resume)
                     if isinstance(coming, Resumption):
-                        self._announce(queue, coming.header.protocol)
+                        self._announce(queue, listed_run(coming.run.directory).label)
                         self.resume(coming, queue)
                     else:
-                        self._announce(queue, coming.protocol)
+                        self._announce(queue, coming.identity.label)
                         with queue.taking(entry, coming.job, coming.directory, self._outcome):
                             self.run(coming)
         finally:
@@ -185,10 +184,10 @@ class Controller:
                 self.herald.ended(held.config, None, f"The queue cannot go on: {error}")
             raise
 
-    def _announce(self, queue: RunQueue, protocol: Protocol) -> None:
+    def _announce(self, queue: RunQueue, label: str) -> None:
         done = sum(each.state is State.COMPLETE for each in queue.entries)
         place = f"Run {done + 1} of {len(queue.entries)}"
-        self.listener.note("queue", f"{place}: {describe_protocol(protocol)}")
+        self.listener.note("queue", f"{place}: {label}")
 
     def _open(self, config: RigConfig, seed: int | None = None, stream: int = 0) -> Rig:
         self.control.check()

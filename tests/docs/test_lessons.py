@@ -11,14 +11,14 @@ from tests.docs.tutorial import DOCS, follow, with_shots
 ROOT = DOCS.parent
 
 
-def test_the_tutorial(tmp_path):
+def test_the_tutorial(tmp_path, drawn):
     follow(tmp_path, shots=4)
     runs = labctl.runs(tmp_path)
     assert [(run.name, run.shots, len(run.notes)) for run in runs] == [
         ("First try", 4, 0),
         ("", 4, 1),
     ]
-    assert (tmp_path / "runs/first-report/report.html").is_file()
+    assert len(drawn) == 8
     assert (tmp_path / "scan.png").is_file()
 
 

@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import inspect
+import pkgutil
 
 import pytest
 
@@ -56,6 +57,16 @@ OPTIONS = {
     "list": "",
 }
 
+ATTRIBUTES = {
+    "labctl:Results": "shot iter_shots per_shot plot to_xarray label name notes success_rate_low "
+    "success_rate_high jarzynski jarzynski_se jarzynski_verdict jarzynski_note",
+    "labctl.values.shots:SingleShot": "number t_ms x v x0 x1 success first_failure plot to_xarray",
+    "labctl.catalogue.listing:ListedRun": "directory name notes label status shots success_rate "
+    "work_sat_kT summary",
+    "labctl.sweeping.simulation:Simulation": "shots success_rate work_kT work_sat_kT t_ms density "
+    "kinetic_kT kinetic_surviving_kT sample_x sample_v x_edges summary plot to_xarray",
+}
+
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_keeps_its_arguments(name):
@@ -78,3 +89,9 @@ def test_every_public_function_is_listed_above():
     functions = {name for name in labctl.__all__ if inspect.isfunction(getattr(labctl, name))}
     assert functions == set(FUNCTIONS)
     assert set(COMMANDS) == set(OPTIONS)
+
+
+@pytest.mark.parametrize("name", ATTRIBUTES)
+def test_what_comes_back_keeps_its_attributes(name):
+    kind = pkgutil.resolve_name(name)
+    assert set(ATTRIBUTES[name].split()) <= {*dir(kind), *kind.__dataclass_fields__}

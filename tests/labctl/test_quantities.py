@@ -19,7 +19,7 @@ def test_both_engines_give_every_quantity_and_agree(tmp_path):
         assert rig[key] == pytest.approx(getattr(ideal, key), abs=4 * error), key
 
 
-def test_a_run_that_lacks_a_quantity_opens_resumes_and_reports(tmp_path, monkeypatch):
+def test_a_run_that_lacks_a_quantity_opens_resumes_and_reports(tmp_path, monkeypatch, drawn):
     run, columns = tmp_path / "run", schema.columns
 
     def older(*arguments):
