@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from labctl.analysis.signals import decimate, to_volts
-from labctl.errors import InputError, RunError, translated_errors
+from labctl.errors import InputError, RunError
 from labctl.fitting.ellipse import trace
 from labctl.fitting.motion import Lever, fast_length, spectra, window
 from labctl.fitting.spectrum import Spectrum, find_resonance, spectrum_plot
@@ -48,6 +48,8 @@ class MeanSpectrum:
     """Of all motion and noise in the spectrum."""
     lever: Lever | None
     """A rough fit to the thermal peak, if one shows."""
+    resolved: bool
+    """Whether a look is long enough to see that peak's width. If not, Q may be higher."""
 
 
 def look(
@@ -62,8 +64,7 @@ def look(
     daq = rig.daq
     per_step = rig.config.analysis.samples_per_step(daq.rate_hz)
     steps, step_s = max(round(duration_s * daq.rate_hz / per_step), 64), per_step / daq.rate_hz
-    with translated_errors():
-        raw = daq.record(fast_length(steps) * per_step, on_wait)
+    raw = daq.record(fast_length(steps) * per_step, on_wait)
     i_v, q_v = to_volts(decimate(raw, per_step), daq.scaling)[:2]
 
     ellipse = calibration.ellipse if calibration else None
@@ -104,7 +105,9 @@ def mean_spectrum(views: Sequence[View]) -> MeanSpectrum:
     plot = spectrum_plot(spectrum, None, "Spectrum", 2 * _SHOWN)
     plot = replace(plot, series=(replace(plot.series[0], style="line"),))
     rms_nm = math.sqrt(density.sum() / spectrum.taper.duration_s)
-    return MeanSpectrum(plot, len(views), rms_nm, _peak(spectrum))
+    lever = _peak(spectrum)
+    resolved = lever is not None and lever.f0_hz / lever.Q > 2.01 / spectrum.taper.duration_s
+    return MeanSpectrum(plot, len(views), rms_nm, lever, resolved)
 
 
 def _peak(spectrum: Spectrum) -> Lever | None:

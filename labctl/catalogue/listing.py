@@ -87,7 +87,7 @@ def runs(folder: PathLike = RUNS_FOLDER) -> list[ListedRun]:
     path = user_path(folder, "the folder").absolute()
     if not path.is_dir():
         raise InputError(f"there is no folder {path}")
-    listed = map(listed_run, _run_directories(path, _DEEPEST))
+    listed = map(listed_run, run_directories(path))
     return sorted(listed, key=lambda run: (run.created, str(run.directory)))
 
 
@@ -123,7 +123,7 @@ def _number(stored: float | None) -> float:
     return math.nan if stored is None else stored
 
 
-def _run_directories(folder: Path, depth: int) -> Iterator[Path]:
+def run_directories(folder: Path, depth: int = _DEEPEST) -> Iterator[Path]:
     try:
         entries = {entry.name: entry.is_dir() for entry in os.scandir(folder)}
     except OSError:  # another user's folder, say
@@ -133,4 +133,4 @@ def _run_directories(folder: Path, depth: int) -> Iterator[Path]:
     elif depth:
         for name, is_folder in entries.items():
             if is_folder and not name.startswith("."):
-                yield from _run_directories(folder / name, depth - 1)
+                yield from run_directories(folder / name, depth - 1)

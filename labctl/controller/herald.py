@@ -8,8 +8,8 @@ from labctl.controller.queue import describe_outcome
 from labctl.rig.alerts import Alert, send
 from labctl.rig.config import RigConfig
 from labctl.values.results import Results
-from labctl.wording import describe_protocol
 
+UNSAFE = "THE RIG MAY NOT BE SAFE"
 WHAT_TO_DO = (
     "Keep your hands off the electrode and its leads. Read the bias source's own display: if it is "
     "on, turn it down to 0 V there and switch its output off. Then check the cables and power of "
@@ -37,7 +37,7 @@ class Herald:
         """`failure` is empty if the run was completed or stopped."""
         lines = [failure] if failure else []
         if results:
-            lines.append(f"{describe_protocol(results.protocol)}: {describe_outcome(results)}")
+            lines.append(f"{results.label}: {describe_outcome(results)}")
             lines.append(f"In {results.directory}")
         if failure:
             self._tell(config, Alert("failed", "The run failed", "\n".join(lines)))
@@ -48,7 +48,7 @@ class Herald:
     def safety(self, config: RigConfig, problem: str) -> None:
         """An empty `problem` ends the alarm."""
         if problem:
-            alert = Alert("unsafe", "THE RIG MAY NOT BE SAFE", f"{WHAT_TO_DO}.\nCause: {problem}")
+            alert = Alert("unsafe", UNSAFE, f"{WHAT_TO_DO}.\nCause: {problem}")
         else:
             alert = Alert("safe", "The rig is safe again", "The drive is zero and the bias is off.")
         self._tell(config, alert)

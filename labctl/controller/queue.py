@@ -118,6 +118,13 @@ class RunQueue:
         with self._lock:
             self._keep(replace(e, **changes) if e.number == number else e for e in self.entries)
 
+    def edit(self, number: int, job: Job) -> None:
+        """Only a run that has not begun."""
+        with self._lock:
+            if not any(e.number == number and not e.directory for e in self.entries):
+                raise InputError("that run has begun, or left the queue, so it was not changed")
+            self._keep(Entry(number, job) if e.number == number else e for e in self.entries)
+
     def next(self) -> Entry | None:
         return next((entry for entry in self.entries if entry.state is not State.COMPLETE), None)
 
@@ -181,6 +188,6 @@ def _text(job: Job) -> str:
 def describe_outcome(results: Results) -> str:
     if not results.complete:
         return f"{results.shots} of {results.shots_requested} shots"
-    success = describe_success(results.success_rate[-1], results.shots)
+    success = describe_success(results.success_rate[-1], results.shots, "success ")
     work = format_estimate(results.work_sat_kT, results.work_sat_kT_se)
-    return f"success {success}, work {work}{'' if work == 'none' else ' kT'}"
+    return f"{success}, work {work}{'' if work == 'none' else ' kT'}"

@@ -20,6 +20,7 @@ from labctl.controller.reuse import adopt_calibration
 from labctl.errors import InputError, RunError, translated_errors
 from labctl.gui import style
 from labctl.gui.engine.choice import RigChoice, merged
+from labctl.gui.engine.stored import run_folder
 from labctl.gui.preferences import Preferences, read_preferences, write_preferences
 from labctl.gui.protocol_panel import DEFAULT_PROTOCOL
 from labctl.gui.session import Session
@@ -29,6 +30,7 @@ from labctl.recipes import split_settings
 from labctl.rig.bench import checked_seed
 from labctl.rig.config import preset_names
 from labctl.sequencer.plan import MAX_SHOTS
+from labctl.storage.glance import has_writer
 from labctl.storage.replay import is_run
 
 # Python's 5 ms is paid each time the window wants the interpreter back from the worker.
@@ -86,19 +88,22 @@ def running(request: Request, store: QSettings) -> Iterator[Window]:
     choice = _apply(request, preferences)
     known = adopt_calibration(request.calibration, choice.load()) if request.calibration else None
     folder = Path(request.runs or preferences.runs_folder or RUNS_FOLDER).absolute()
-    session = Session(choice, folder)
+    run = run_folder(Path(request.target)) if request.target and is_run(request.target) else None
+    watching = run is not None and has_writer(run)
+    session = Session(choice, run.parent if run and watching else folder, watching)
     # Signals reach only this thread, which the window's timer keeps returning to Python.
     with signals.deferred(session.worker.quit), _safe_on_exceptions(session):
         try:
             session.bulletin.calibration = known
             window = Window(session, preferences)
-            if request.target and is_run(request.target):
-                window.open_run(Path(request.target))
+            if run:
+                window.open_run(run)
             yield window
         finally:
             session.close()
         window.close()
-        write_preferences(store, preferences)
+        if not watching:
+            write_preferences(store, preferences)
         # In here, so that it is told even when a signal decides the exit status.
         if problem := session.worker.left_unsafe:
             raise RunError(problem)
@@ -165,7 +170,8 @@ def _safe_on_exceptions(session: Session) -> Iterator[None]:
 
     def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         nonlocal last
-        text = f"An error in the window: {kind.__name__}: {error}. The rig is being made safe."
+        text = f"An error in the window: {kind.__name__}: {error}."
+        text += "" if session.watching else " The rig is being made safe."
         # One that recurs at every tick is told once, unless there is something new to stop.
         if text != last or session.worker.stoppable:
             last = text

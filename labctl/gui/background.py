@@ -15,19 +15,20 @@ class _Chore:
     outcome: Future[Any]
     on_done: Callable[[Any], object]
     on_refusal: Callable[[str], object]
+    routine: bool
 
 
 class Background:
     """A new chore replaces the one of the same key, whose answer is then never heard."""
 
     def __init__(self, on_refusal: Callable[[str], object]) -> None:
-        self._on_refusal = on_refusal
-        self._pool = ThreadPoolExecutor(3, "labctl-chore")
+        self._on_refusal, self.closed = on_refusal, False
+        self._pool = ThreadPoolExecutor(4, "labctl-chore")
         self._out: dict[Hashable, _Chore] = {}
 
     @property
     def idle(self) -> bool:
-        return not self._out
+        return all(chore.routine for chore in self._out.values())
 
     def pending(self, key: Hashable) -> bool:
         return key in self._out
@@ -38,10 +39,12 @@ class Background:
         work: Callable[[], T],
         on_done: Callable[[T], object],
         on_refusal: Callable[[str], object] | None = None,
+        routine: bool = False,
     ) -> None:
+        """A `routine` chore is one that recurs unasked. Nobody waits for it."""
         self.forget(key)
         outcome = self._pool.submit(translated_errors()(work))
-        self._out[key] = _Chore(outcome, on_done, on_refusal or self._on_refusal)
+        self._out[key] = _Chore(outcome, on_done, on_refusal or self._on_refusal, routine)
 
     def forget(self, key: Hashable) -> None:
         if earlier := self._out.pop(key, None):
@@ -61,5 +64,6 @@ class Background:
 
     def close(self) -> None:
         """An export that has begun is finished before Python exits."""
+        self.closed = True
         self._pool.shutdown(wait=False)
         self._out.clear()

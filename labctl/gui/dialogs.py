@@ -7,7 +7,11 @@ from pathlib import Path
 
 from PyQt6.QtCore import QEvent, Qt, QTimer
 from PyQt6.QtGui import QAction, QShortcut
-from PyQt6.QtWidgets import QDialog, QFileDialog, QMessageBox, QWidget
+from PyQt6.QtWidgets import QDialog, QFileDialog, QLayout, QMessageBox, QWidget
+
+from labctl.gui.background import Background, T
+from labctl.gui.engine.bulletin import sentence
+from labctl.gui.widgets import STRETCH, Text, button, column, row
 
 OnPath = Callable[[Path], object]
 
@@ -16,6 +20,45 @@ def present(dialog: QDialog) -> None:
     dialog.setWindowModality(Qt.WindowModality.NonModal)
     dialog.finished.connect(dialog.deleteLater)
     dialog.show()
+
+
+class CheckedDialog(QDialog):
+    """Closes only once what was entered has been found good. Otherwise it says why not."""
+
+    def __init__(self, parent: QWidget, background: Background, title: str, yes: str) -> None:
+        super().__init__(parent)
+        self._background = background
+        self.setWindowTitle(title)
+        self.setMinimumWidth(520)
+        self.remark = Text(wrap=True)
+        self.yes = button(yes, self.submit, tone="primary")
+        self.yes.setDefault(True)
+        self.rejected.connect(self.cancel_attempt)
+
+    def lay_out(self, fields: QLayout) -> None:
+        buttons = row(STRETCH, button("Cancel", self.reject), self.yes)
+        whole = column(fields, self.remark, buttons, margin=12, spacing=10)
+        self.remark.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
+        self.setLayout(whole)
+
+    def submit(self) -> None:
+        raise NotImplementedError
+
+    def attempt(self, work: Callable[[], T], then: Callable[[T], object]) -> None:
+        def done(outcome: T) -> None:
+            self.accept()
+            then(outcome)
+
+        def refused(message: str) -> None:
+            self.yes.setEnabled(True)
+            self.remark.say(sentence(message), "fault")
+            self.resize(self.width(), max(self.height(), self.heightForWidth(self.width())))
+
+        self.yes.setEnabled(False)
+        self._background.send(id(self), work, done, refused)
+
+    def cancel_attempt(self) -> None:
+        self._background.forget(id(self))
 
 
 def ask_file(parent: QWidget, title: str, kinds: str, then: OnPath) -> None:

@@ -19,9 +19,8 @@ class ExportMenu(QMenu):
     def __init__(self, window: QWidget, session: Session) -> None:
         super().__init__("&Export", window)
         self._window, self._session = window, session
-        self.pictures, self.tables = QMenu("&Picture", self), QMenu("&Data", self)
-        self.addMenu(self.pictures)
-        self.addMenu(self.tables)
+        self.pictures: QMenu = self.addMenu("&Picture")
+        self.tables: QMenu = self.addMenu("&Data")
         self.aboutToShow.connect(self.fill)
 
     def fill(self) -> None:

@@ -11,7 +11,7 @@ from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLineEdit, QWidget
 
 from labctl.gui.engine.bulletin import sentence
-from labctl.gui.widgets import Choice, Text, set_tip, set_tone
+from labctl.gui.widgets import DropDown, Text, set_tip, set_tone
 
 Editor = QLineEdit | QCheckBox | QComboBox
 
@@ -60,7 +60,7 @@ class Form(QWidget):
             box.clicked.connect(self.edited)
             return box
         if get_origin(field.annotation) is Literal:
-            choice = Choice(map(str, get_args(field.annotation)))
+            choice = DropDown(map(str, get_args(field.annotation)))
             choice.activated.connect(self.edited)
             return choice
         line = QLineEdit()

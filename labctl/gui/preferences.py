@@ -29,6 +29,7 @@ class Preferences(BaseModel):
     run_settings: dict[str, dict[str, Any]] = {}
     """By rig file, its keys of loop, analysis and run. The bias and faults start afresh."""
     full_speed: bool = False
+    desktop_alerts: bool = False
     options: dict[str, bool] = {"model": True, "log_density": False, "log_kinetic": True}
     layout: dict[str, str] = {}
 

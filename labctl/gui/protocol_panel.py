@@ -15,7 +15,7 @@ from labctl.gui.engine.bulletin import sentence
 from labctl.gui.engine.choice import digest, merged
 from labctl.gui.forms import Form, NumberEdit, as_text
 from labctl.gui.session import Session
-from labctl.gui.widgets import STRETCH, Choice, Text, button, column, row, set_tip, set_tone
+from labctl.gui.widgets import STRETCH, DropDown, Text, button, column, row, set_tip, set_tone
 from labctl.sequencer.plan import DEFAULT_SHOTS, Job, Plan
 from labctl.storage.schema import Keep
 from labctl.storage.space import format_bytes
@@ -47,18 +47,20 @@ class ProtocolPanel(QWidget):
         self._typing.setSingleShot(True)
         self._typing.timeout.connect(self.check)
 
-        self.choice = Choice()
+        self.choice = DropDown()
         self.choice.setSizeAdjustPolicy(
             QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
         for name in protocols.builtin_names():
             self.choice.addItem(name, name)
+        self.choice.addItem("Open a file…", "")
         self.choice.activated.connect(lambda: self._chosen(self.choice.currentData()))
+        self.optimize = button("Optimise…", self._ask_search, "Search for a better protocol")
         self.about = Text(tone="muted", wrap=True)
         self.shots = NumberEdit()
         self.shots.setValue(DEFAULT_SHOTS)
         self.shots.textChanged.connect(lambda: self._typing.start(_TYPING_MS))
-        self.keep = Choice(get_args(Keep))
+        self.keep = DropDown(get_args(Keep))
         set_tip(self.keep, "What is stored of each shot: every sample, step means, or its figures")
         self.keep.activated.connect(self.check)
         self.compensate = QCheckBox("Compensate the loop's delay")
@@ -73,7 +75,7 @@ class ProtocolPanel(QWidget):
         for place, (name, widget) in enumerate((("Shots", self.shots), ("Keep", self.keep))):
             size.addWidget(Text(name), 0, 2 * place)
             size.addWidget(widget, 0, 2 * place + 1)
-        chooser = row(self.choice, button("Open…", self.ask_file, "A TOML protocol or a table"))
+        chooser = row(self.choice, self.optimize)
         chooser.setStretch(0, 1)
         self._form_place = column()
         parts = (self.about, self._form_place, self.compensate, self.changed, size)
@@ -115,7 +117,7 @@ class ProtocolPanel(QWidget):
     def open(self, source: str, values: Mapping[str, Any] | None = None) -> None:
         self.source, self._unplaced, self.refused = source, values or {}, False
         if self.choice.findData(source) < 0:
-            self.choice.addItem(Path(source).name, source)
+            self.choice.insertItem(self.choice.count() - 1, _short_name(source), source)
         self.choice.setCurrentIndex(self.choice.findData(source))
         set_tip(self.choice, source)
         self.recipe = self.shown = None
@@ -153,7 +155,16 @@ class ProtocolPanel(QWidget):
                 "plan", lambda: session.worker.controller.plan(job), self._accept, self._refuse
             )
 
+    def _ask_search(self) -> None:
+        from labctl.gui.optimize_dialog import OptimizeDialog  # it brings in Matplotlib
+
+        dialogs.present(OptimizeDialog(self, self._session, self.load))
+
     def _chosen(self, source: str) -> None:
+        if not source:
+            self.choice.setCurrentIndex(self.choice.findData(self.source))
+            self.ask_file()
+            return
         self._left[self.source] = self.parameters
         self.open(source, self._left.get(source))
         self.edited.emit()
@@ -194,7 +205,8 @@ class ProtocolPanel(QWidget):
         self.problem.say("\n".join(plan.warnings), "warning")
         self.needs.say(
             f"The protocol lasts {format_duration(plan.protocol.duration_s)}. The run needs "
-            f"{format_duration(plan.rig_time_s)} and {format_bytes(plan.disk_bytes)} of disk."
+            f"{format_duration(plan.rig_time_s)}, up to {format_duration(round(plan.setup_s))} to "
+            f"set up, and {format_bytes(plan.disk_bytes)} of disk."
         )
         self.planned.emit(plan)
 
@@ -206,3 +218,9 @@ class ProtocolPanel(QWidget):
         self.needs.say("")
         self.problem.say(sentence(message), "fault")
         self.planned.emit(None)
+
+
+def _short_name(source: str) -> str:
+    """Every search calls its result protocol.toml."""
+    path = Path(source)
+    return path.parent.name if path.stem == "protocol" and path.parent.name else path.name

@@ -37,7 +37,9 @@ class RigPanel(QWidget):
         age, tone = (" before the pause", "muted") if paused else ("", "")
         values["Name"].say(config.name + ("" if gauges.connected else " (not connected)"))
 
-        if config.bias is None:
+        if session.worker.left_unsafe and not gauges.connected:
+            values["Bias"].say("may still be on", "fault")
+        elif config.bias is None:
             values["Bias"].say(f"set by hand, to {config.setup.bias_v:g} V", "warning")
         elif gauges.safe:
             values["Bias"].say("off; the rig is safe", "good")

@@ -28,7 +28,8 @@ class RunBar(QWidget):
         worker = session.worker
         self.badge = Text()
         self.badge.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.badge.setMinimumWidth(self.fontMetrics().horizontalAdvance("SIMULATED RIG") + 44)
+        widest = "WATCHING: " * session.watching + "SIMULATED RIG"
+        self.badge.setMinimumSize(self.fontMetrics().horizontalAdvance(widest) + 50, 30)
         self.start = button("Start", start, "Take a run of the protocol below (F5)", "primary")
         self.start.setShortcut("F5")
         self.pause = button(
@@ -53,6 +54,8 @@ class RunBar(QWidget):
         key = QShortcut(QKeySequence("F12"), self)
         key.setContext(Qt.ShortcutContext.ApplicationShortcut)
         key.activated.connect(session.make_safe)
+        for control in (self.start, self.pause, self.stop, self.safe) if session.watching else ():
+            control.hide()
 
         words = row(self.state, self.left)
         words.setStretch(0, 1)
@@ -76,14 +79,18 @@ class RunBar(QWidget):
                 self._session.make_safe()
         return False
 
-    def refresh(self, startable: bool) -> None:
+    def refresh(self, startable: bool, simulated: bool | None) -> None:
+        """`simulated` is None while that is not known of the run that is watched."""
         if popup := QApplication.activePopupWidget():
             popup.installEventFilter(self)
         session = self._session
         status, activities = session.bulletin.status, session.worker.activities
-        simulated, pausing = session.config.simulated, session.worker.pausing
-        self.badge.say(*(("SIMULATED RIG", "simulated") if simulated else ("REAL RIG", "real")))
-        self.full_speed.setVisible(simulated)
+        pausing = session.worker.pausing
+        badge, tone = ("SIMULATED RIG", "simulated") if simulated else ("REAL RIG", "real")
+        if session.watching:
+            badge, tone = ("WATCHING", "") if simulated is None else (f"WATCHING: {badge}", tone)
+        self.badge.say(badge, tone)
+        self.full_speed.setVisible(bool(simulated) and not session.watching)
         self.start.setEnabled(startable and not session.busy)
         self.pause.setEnabled(Activity.RUN in activities)
         undo = "Resume" if status.state is State.PAUSED else "Don't pause"
@@ -93,13 +100,18 @@ class RunBar(QWidget):
         words = _WORDS.get(status.state, status.state.capitalize())
         if status.state is State.RUNNING and activities[:1] == [Activity.ALIGN]:
             words = "Aligning"
+        elif session.worker.waiting and session.worker.aligning:
+            words = "Waiting while you align"
         elif status.state is State.RUNNING and pausing:
             words = "Pausing after this shot"
         elif status.state in (State.PREPARING, State.CALIBRATING) and pausing:
             words += ", then pausing"
         # A stopped calibration has no count of shots to show.
         detail = status.detail if activities or status.detail.endswith("shots") else ""
-        self.state.say(f"{words}: {detail}" if detail else words, _TONES.get(status.state, ""))
+        words, tone = f"{words}: {detail}" if detail else words, _TONES.get(status.state, "")
+        if session.worker.left_unsafe and not activities:
+            words, tone = "Not known to be safe", "fault"
+        self.state.say(words, tone)
         left_s = status.left_s
         self.left.say(f"{format_duration(max(round(left_s), 1))} left" if left_s else "")
         self.progress.setValue(round(status.done * _STEPS))

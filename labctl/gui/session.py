@@ -12,11 +12,13 @@ from labctl.gui.engine.worker import Activity, Worker
 
 
 class Session:
-    def __init__(self, choice: RigChoice, runs_folder: Path) -> None:
+    def __init__(self, choice: RigChoice, runs_folder: Path, watching: bool = False) -> None:
         """Bad input is refused here, before the worker starts."""
         self.choice, self.config = choice, choice.load()
         self.compiler = CompilerWatch()
-        self.worker = Worker(runs_folder)
+        self.worker = Worker(runs_folder, watching)
+        self.watching = watching
+        """The window follows a run that another process is taking, and leaves all rigs alone."""
         self.bulletin = self.worker.bulletin
         self.background = Background(self.refuse)
         # Asked at every tick.
@@ -28,6 +30,10 @@ class Session:
         return self.worker.quitting or any(
             activity is not Activity.CONNECT for activity in self.worker.activities
         )
+
+    @property
+    def running(self) -> bool:
+        return Activity.RUN in self.worker.activities
 
     @property
     def calibration(self) -> KnownCalibration | None:
@@ -52,13 +58,30 @@ class Session:
 
     def require_free(self) -> bool:
         """A dialog may be answered long after it was opened."""
-        if busy := self.busy:
+        if self.watching:
+            self.refuse("this window only watches a run, and drives no rig")
+        elif self.busy:
             self.refuse("the rig is busy: stop it first")
-        return not busy
+        else:
+            return True
+        return False
 
     def make_safe(self) -> None:
         """Of the rig on show, whatever has become of its file."""
         self.worker.make_safe(self.config)
+
+    def test_alerts(self) -> None:
+        try:
+            config = self.choice.load()  # for the addresses as they are now
+        except InputError as error:
+            self.refuse_for(error)
+            return
+        self.worker.controller.herald.test(config)
+        if count := len(config.alerts.urls):
+            told = f"A test alert is on its way to {count} address{'es' * (count > 1)}."
+            self.bulletin.announce("info", f"{told} If it fails, the log will say so.")
+        else:
+            self.refuse("the rig file names nobody to alert: add urls under [alerts]")
 
     def close(self) -> None:
         """Returns once the rig is safe and released."""

@@ -36,7 +36,7 @@ class SettingsDialog(QDialog):
         limits = in_file.limits
         note = Text(
             f"These apply from the next run on, and the rig file is not changed.\nIts limits bind: "
-            f"bias ±{in_file.bias_limit_v:g} V, drive ±{limits.drive_v:g} V, "
+            f"bias ±{in_file.bias_limit_v:g} V, drive ±{in_file.drive_limit_v:g} V, "
             f"excursion ±{limits.excursion_nm:g} nm.",
             "muted",
             wrap=True,

@@ -40,11 +40,20 @@ Banner {{ border-radius: 4px; }}
 Banner[tone="info"] {{ background: #dfedf8; }}
 Banner[tone="warning"] {{ background: #fdeec5; }}
 Banner[tone="fault"] {{ background: #f9d9da; }}
+UnsafePanel {{ background: {RED}; border: 4px solid #ffd400; }}
+UnsafePanel QLabel {{ color: white; }}
+QLabel[tone="alarm"] {{ font-size: 26pt; font-weight: bold; }}
+QLabel[tone="advice"] {{ font-size: 14pt; }}
 QTabWidget::pane {{ background: {PAPER}; border: 1px solid {RULE}; top: -1px; }}
 QTabBar::tab {{ padding: 6px 16px; color: {MUTED}; border: 1px solid transparent; }}
 QTabBar::tab:selected {{
     color: {INK}; background: {PAPER}; border-color: {RULE}; border-bottom-color: {PAPER};
 }}
+QTabBar[tone="views"]::tab {{
+    padding: 4px 10px; border: none; border-bottom: 2px solid transparent;
+}}
+QTabBar[tone="views"]::tab:selected {{ border-bottom-color: {BLUE}; }}
+QTreeView::item {{ padding: 3px 8px 3px 0; }}
 QLabel[tone="reading"] {{
     background: {PAPER}; border: 1px solid {RULE_DARK}; border-radius: 3px; padding: 2px 4px;
 }}

@@ -3,7 +3,7 @@
 import html
 from collections.abc import Callable, Iterable
 
-from PyQt6.QtCore import QEvent, QObject, QPoint, QSize, Qt
+from PyQt6.QtCore import QEvent, QObject, QPoint, QRect, QSize, Qt
 from PyQt6.QtGui import QPainter, QPaintEvent, QWheelEvent
 from PyQt6.QtWidgets import (
     QBoxLayout,
@@ -86,7 +86,7 @@ class Line(Text):
             painter.drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, text)
 
 
-class Choice(QComboBox):
+class DropDown(QComboBox):
     """Deaf to the wheel, which is meant for the panel that it lies in."""
 
     def __init__(self, items: Iterable[str] = ()) -> None:
@@ -100,7 +100,7 @@ class Choice(QComboBox):
 
 
 class Floating(QFrame):
-    """Lies on the foot of `anchor` and grows upward, so that showing it moves nothing."""
+    """Lies over `anchor` and takes no room, so that showing it moves nothing."""
 
     def __init__(self, parent: QWidget, anchor: QWidget) -> None:
         super().__init__(parent)
@@ -117,14 +117,13 @@ class Floating(QFrame):
         room, layout = self._anchor.rect(), self.layout()
         assert layout
         layout.activate()
-        room.setTop(room.height() - max(layout.totalHeightForWidth(room.width()), two_lines(self)))
-        self.setGeometry(room.translated(self._anchor.mapTo(self.parentWidget(), QPoint())))
+        box = self.within(room, layout.totalHeightForWidth(room.width()))
+        self.setGeometry(box.translated(self._anchor.mapTo(self.parentWidget(), QPoint())))
         self.raise_()
 
-
-def two_lines(widget: QWidget) -> int:
-    """The height of the strip that is kept for notices."""
-    return 2 * widget.fontMetrics().lineSpacing() + 6
+    def within(self, room: QRect, height: int) -> QRect:
+        """Its place in the anchor's rectangle, given the height that it needs."""
+        raise NotImplementedError
 
 
 def button(text: str, action: Callable[[], object], tip: str = "", tone: str = "") -> QPushButton:

@@ -5,16 +5,18 @@ from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import QSize, Qt, QTimer, pyqtSignal
-from PyQt6.QtGui import QAction, QCloseEvent
-from PyQt6.QtWidgets import QMainWindow, QMenu, QPlainTextEdit, QSplitter, QTabWidget, QWidget
+from PyQt6.QtGui import QCloseEvent
+from PyQt6.QtWidgets import QFrame, QMainWindow, QSplitter, QTabWidget, QWidget
 
+from labctl.catalogue.listing import ListedRun, listed_run
 from labctl.errors import InputError
 from labctl.gui import dialogs
-from labctl.gui.banners import Banner
-from labctl.gui.engine.bulletin import LOG_LINES, Frame, Notice, sentence
-from labctl.gui.engine.stored import load_frame
+from labctl.gui.attention import Attention
+from labctl.gui.banners import Banner, UnsafePanel
+from labctl.gui.engine.bulletin import LOG_LINES, Notice, sentence
 from labctl.gui.engine.worker import Activity
-from labctl.gui.exporting import ExportMenu
+from labctl.gui.menus import Menus
+from labctl.gui.note_dialog import NoteDialog
 from labctl.gui.preferences import Preferences
 from labctl.gui.protocol_panel import ProtocolPanel
 from labctl.gui.rig_chooser import RigChooser
@@ -27,13 +29,16 @@ from labctl.gui.tabs.calibration import CalibrationTab
 from labctl.gui.tabs.preview import PreviewTab
 from labctl.gui.tabs.queue import QueueTab
 from labctl.gui.tabs.results import ResultsTab
-from labctl.gui.widgets import Line, button, column, holding, row, rule, scrolling, two_lines
-from labctl.rig.config import RUN_SECTIONS, preset_names, settable_keys
+from labctl.gui.tabs.runs import RunActions, RunsTab
+from labctl.gui.widgets import Line, button, column, holding, log_view, row, rule, scrolling
+from labctl.rig.config import RUN_SECTIONS, settable_keys
+from labctl.sequencer import State
 from labctl.sequencer.plan import MAX_SHOTS, Job
 
 TICK_MS = 20
 _NOTICEABLE_S = 1.0
-_OPTIONS = {"model": "RE &model", "log_density": "Logarithmic &P", "log_kinetic": "Logarithmic &K"}
+_TABS = ("preview", "results", "queue", "runs", "alignment", "calibration", "log")
+_WATCHING_TABS = ("results", "runs", "log")
 _COMPILING = Notice(
     "info",
     "labctl is compiling its numerical code, which it does once after an install or an update. "
@@ -48,29 +53,36 @@ class Window(QMainWindow):
         super().__init__()
         self.session, self.preferences = session, preferences
         self._closed = self._asked_to_close = self._explained = False
-        self._when_free: list[QAction] = []
+        self.attention = Attention(self, session)
         self._lay_out()
-        self._add_menus()
+        self.menus = Menus(self)
         self._restore()
         self._timer = QTimer(self)
         self._timer.timeout.connect(self.tick)
         self._timer.start(TICK_MS)
         session.worker.connect(session.config)
+        if left := self._runs_left:
+            session.bulletin.announce("info", f"The queue is as you left it, with {left} to take.")
 
     def _lay_out(self) -> None:
         session = self.session
         self.bar = RunBar(session, self.start)
         self.protocol, self.rig = ProtocolPanel(session), RigPanel(session)
         self.preview, self.results = PreviewTab(), ResultsTab(session)
-        self.queue = QueueTab(session, self.run_queue, self.open_run, self.overlay_run)
+        actions = RunActions(
+            self.open_run, self.overlay_runs, self.annotate, self.resume_run, self._enqueue
+        )
+        self.queue, self.runs = (
+            QueueTab(session, self.run_queue, actions),
+            RunsTab(session, actions),
+        )
         self.alignment, self.calibration = AlignmentTab(session), CalibrationTab(session)
-        self.log, self.last_line = QPlainTextEdit(), Line(tone="muted")
-        self.log.setReadOnly(True)
-        self.log.setFrameShape(QPlainTextEdit.Shape.NoFrame)
-        self.log.setMaximumBlockCount(LOG_LINES)
+        self.log, self.last_line = log_view(LOG_LINES), Line(tone="muted")
+        self.log.setFrameShape(QFrame.Shape.NoFrame)
         self.tabs = QTabWidget()
-        for name in ("preview", "results", "queue", "alignment", "calibration", "log"):
-            self.tabs.addTab(getattr(self, name), name.capitalize())
+        for name in _TABS:
+            place = self.tabs.addTab(getattr(self, name), name.capitalize())
+            self.tabs.setTabVisible(place, not session.watching or name in _WATCHING_TABS)
 
         self.chooser = RigChooser(self, session, self.preferences, self.protocol.show_rig)
         self.protocol.planned.connect(self.preview.show_plan)
@@ -85,55 +97,17 @@ class Window(QMainWindow):
         self.splitter.setChildrenCollapsible(False)
         self.splitter.addWidget(sidebar := holding(side))
         sidebar.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 36))
-        self.last_line.setFixedHeight(two_lines(self))
+        self.last_line.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 6)  # and for notices
         self.splitter.addWidget(holding(column(self.tabs, self.last_line, spacing=3)))
         self.splitter.setStretchFactor(1, 1)
         self.splitter.setSizes([1, 10_000])
+        sidebar.setHidden(session.watching)
         whole = column(self.bar, self.splitter, margin=8)
         whole.setContentsMargins(8, 4, 8, 4)
         whole.setStretch(1, 1)
         self.setCentralWidget(holding(whole))
-        self.banner = Banner(self, self.last_line, session, self.resume_run)
-
-    def _add_menus(self) -> None:
-        bar = self.menuBar()
-        assert bar
-        file, rig, view = (QMenu(name, self) for name in ("&File", "&Rig", "&View"))
-        self.export = ExportMenu(self, self.session)
-        for menu in (file, rig, view, self.export):
-            bar.addMenu(menu)
-
-        def add(menu: QMenu, text: str, act: Callable[[], object], free: bool = False) -> QAction:
-            action = QAction(text, self)
-            action.triggered.connect(lambda: act())
-            menu.addAction(action)
-            if free:
-                self._when_free.append(action)
-            return action
-
-        def ask_folder(title: str, then: dialogs.OnPath) -> Callable[[], None]:
-            return lambda: dialogs.ask_folder(self, title, self.session.worker.runs_folder, then)
-
-        add(file, "Open a &protocol…", self.protocol.ask_file)
-        add(file, "&Open a run…", ask_folder("Open a run", self.open_run), True).setShortcut(
-            "Ctrl+O"
-        )
-        add(file, "&Resume a run…", ask_folder("Resume a run", self.resume_run), True)
-        file.addSeparator()
-        add(file, "&Store new runs in…", ask_folder("Store new runs in", self._store_in))
-        file.addSeparator()
-        add(file, "&Quit", self.close).setShortcut("Ctrl+Q")
-
-        add(rig, "&Settings…", self.chooser.ask_settings, True)
-        rig.addSeparator()
-        add(rig, "Open a rig &file…", self.chooser.ask_file, True)
-        for name in preset_names():
-            add(rig, f"Preset: {name}", partial(self.chooser.open, name), True)
-
-        self.options = {key: add(view, text, self._show_options) for key, text in _OPTIONS.items()}
-        view.addSeparator()
-        add(view, "&Overlay a run…", ask_folder("Overlay a run", self.overlay_run))
-        add(view, "&Clear overlays", self.results.clear_overlays)
+        self.banner = Banner(self, self.last_line, session, self.resume_run, self._realign)
+        self.unsafe = UnsafePanel(self, self.tabs, session)
 
     def _restore(self) -> None:
         preferences = self.preferences
@@ -144,10 +118,6 @@ class Window(QMainWindow):
         self.splitter.restoreState(preferences.saved_layout("sidebar"))
         self.results.splitter.restoreState(preferences.saved_layout("results"))
         self.bar.full_speed.setChecked(preferences.full_speed)
-        for key, action in self.options.items():
-            action.setCheckable(True)
-            action.setChecked(preferences.options.get(key, False))
-        self._show_options()
         self.protocol.shots.setValue(preferences.shots)
         self.protocol.open(preferences.protocol, preferences.parameters)
 
@@ -175,18 +145,25 @@ class Window(QMainWindow):
         if session.bulletin.changed_file and not session.busy:
             self._reread()
         self._explain_wait()
-        for part in (self.results, self.queue, self.alignment, self.calibration, self.banner):
+        for part in (self.results, self.queue, self.runs, self.alignment, self.calibration):
             part.refresh()
-        self.bar.refresh(startable=not self.protocol.refused)
-        self.rig.refresh(self.results.frame)
+        self.banner.refresh()
+        self.unsafe.refresh()
+        shown = self.results.frame
+        watched = shown.results.simulated if shown else None
+        self.bar.refresh(
+            not self.protocol.refused, watched if session.watching else session.config.simulated
+        )
+        self.attention.refresh(self.bar.badge.text())
+        self.rig.refresh(session.bulletin.frame or shown)
+        self.menus.note.setEnabled(shown is not None)
         self.enqueue.setEnabled(not self.protocol.refused)
         self.scan.setEnabled(not self.protocol.refused)
-        for action in self._when_free:
+        for action in self.menus.when_free:
             action.setEnabled(not session.busy)
         waiting = sum(entry.waiting for entry in session.worker.queue.entries)
         if self.tabs.tabText(2) != (name := f"Queue ({waiting})" if waiting else "Queue"):
             self.tabs.setTabText(2, name)
-        self.setWindowTitle(f"labctl – {self.bar.badge.text()}")
         unread = session.bulletin.unread
         if lines := [unread.popleft() for _ in range(len(unread))]:
             self.log.appendPlainText("\n".join(lines))
@@ -227,61 +204,76 @@ class Window(QMainWindow):
         self._begin(lambda: session.worker.run(panel.job(), session.choice, panel.shown))
 
     def run_queue(self) -> None:
-        self._begin(lambda: self.session.worker.run_queue(lambda: self.session.choice))
+        self._begin(lambda: self.session.worker.run_queue(lambda: self.session.choice), stay=True)
 
     def resume_run(self, directory: Path) -> None:
         self._begin(lambda: self.session.worker.resume_run(directory, self.session.choice))
 
-    def _begin(self, work: Callable[[], None]) -> None:
+    def _begin(self, work: Callable[[], None], stay: bool = False) -> None:
         if self.session.require_free():
             if self.session.bulletin.notice is not _COMPILING:
                 self.session.bulletin.notice = None
-            self.session.background.forget("run")
+            self.results.viewer.show_own()
             work()
-            self._turn_to(self.results)
+            if not stay:
+                self._turn_to(self.results)
 
     def open_run(self, directory: Path) -> None:
-        self.session.background.send("run", lambda: load_frame(directory), self._show_stored)
+        self.results.viewer.open(directory, lambda: self._turn_to(self.results))
 
-    def _show_stored(self, frame: Frame) -> None:
-        if self.session.require_free():
-            bulletin, results = self.session.bulletin, frame.results
-            bulletin.frame, bulletin.notice = frame, None
-            bulletin.log(f"Opened {results.directory}")
-            if not results.complete:
-                text = (
-                    f"This run is unfinished: {results.shots} of {results.shots_requested} shots."
-                )
-                bulletin.announce("info", text, results.directory)
-            self._turn_to(self.results)
-
-    def overlay_run(self, directory: Path) -> None:
-        if self.results.frame is None and not self.session.busy:
-            self.open_run(directory)
+    def overlay_runs(self, directories: list[Path]) -> None:
+        """With no run on show, the first becomes that."""
+        if self.results.frame is None and not self.session.running:
+            self.results.viewer.open(directories[0], lambda: self._overlay(directories[1:]))
         else:
+            self._overlay(directories)
+
+    def _overlay(self, directories: list[Path]) -> None:
+        for directory in directories:
             self.results.overlay(directory)
-            self._turn_to(self.results)
+        self._turn_to(self.results)
+
+    def find_run(self) -> None:
+        self._turn_to(self.runs)
+        self.runs.search.setFocus()
+        self.runs.search.selectAll()
+
+    def annotate_shown(self) -> None:
+        if (frame := self.results.frame) and frame.results.directory:
+            self.annotate(frame.results.directory)
+
+    def annotate(self, directory: Path) -> None:
+        def saved(name: str) -> None:
+            self.session.bulletin.log(f"Noted in {directory}")
+            self.results.rename(directory, name)
+            self.runs.list_soon()
+
+        def ask(run: ListedRun) -> None:
+            dialogs.present(NoteDialog(self, self.session, run, saved))
+
+        self.session.background.send("note", partial(listed_run, directory), ask)
+
+    def _realign(self) -> None:
+        self._turn_to(self.alignment)
+        self.alignment.toggle()
 
     def _ask_scan(self) -> None:
         form, simulated = self.protocol.form, self.session.config.simulated
         sections = (*RUN_SECTIONS, "setup", *(["sim"] if simulated else []))
         keys = [key for key in settable_keys() if key.partition(".")[0] in sections]
         keys = [*(form.editors if form else ()), *keys]
-        dialogs.present(ScanDialog(self, self.protocol.job(), keys, self._enqueue))
+        dialogs.present(ScanDialog(self, self.session, self.protocol.job(), keys, self._enqueue))
 
     def _enqueue(self, jobs: list[Job]) -> None:
         self.queue.add(jobs)
         self._turn_to(self.queue)
 
-    def _store_in(self, folder: Path) -> None:
+    def store_in(self, folder: Path) -> None:
         self.session.worker.runs_folder, self.preferences.runs_folder = folder, str(folder)
         self.session.bulletin.log(f"New runs will be stored in {folder}")
+        self.runs.browse(folder)
         self.protocol.check()
         self.queue.check()
-
-    def _show_options(self) -> None:
-        self.preferences.options = {key: act.isChecked() for key, act in self.options.items()}
-        self.results.set_options(**self.preferences.options)
 
     def _show_preview(self) -> None:
         """Preparing the next run does not take the live one off the screen."""
@@ -306,14 +298,21 @@ class Window(QMainWindow):
         if worker.quitting or not {Activity.RUN, Activity.CALIBRATE} & set(worker.activities):
             self._quit()
         else:
+            left = self._runs_left
+            kept = f" The queue is kept too, with {left} to take." if left else ""
             dialogs.confirm(
                 self,
                 "The rig is at work. Stop it, make it safe and quit?\n\n"
-                "The shots taken so far are kept, and the run can be resumed.",
+                f"The shots taken so far are kept, and the run can be resumed.{kept}",
                 "Stop and quit",
                 "Keep working",
                 self._quit,
             )
+
+    @property
+    def _runs_left(self) -> str:
+        count = sum(e.state is not State.COMPLETE for e in self.session.worker.queue.entries)
+        return f"{count} run{'s' * (count > 1)}" if count else ""
 
     def _quit(self) -> None:
         self._asked_to_close = True

@@ -31,7 +31,7 @@ def glance(directory: Path) -> Glance:
     manifest, summary = _read_json(directory / layout.ENTRY, b"manifest/json", _SUMMARY)
     status, shots = state.status, state.shots
     if status == layout.UNFINISHED:
-        status = "running" if _has_writer(directory) else "killed"
+        status = "running" if has_writer(directory) else "killed"
     if status != "complete":  # then run.h5 and the state may lag
         shots = parts.count_shots(directory)
         if (directory / layout.RESULTS).exists():
@@ -39,7 +39,7 @@ def glance(directory: Path) -> Glance:
     return Glance(manifest, summary, status, state.reason, shots)
 
 
-def _has_writer(directory: Path) -> bool:
+def has_writer(directory: Path) -> bool:
     """A writer waits its turn for this lock, so trying it refuses nobody. The run's own would."""
     path = directory / layout.WRITER_LOCK
     try:

@@ -8,7 +8,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from labctl.analysis.shot import Trajectory
 from labctl.calibration.alignment import View
@@ -62,6 +62,8 @@ class Notice:
     text: str
     resumable: Path | None = None
     realign: bool = False
+    page: Path | None = None
+    """Each of these three, if it is set, gives the notice a button."""
 
 
 @dataclass
@@ -93,11 +95,11 @@ class Bulletin:
         self.unread.append(f"{datetime.now():%H:%M:%S}  {line}")
 
     def announce(
-        self, level: Level, text: str, resumable: Path | None = None, realign: bool = False
+        self, level: Level, text: str, resumable: Path | None = None, **offer: Any
     ) -> None:
         text = sentence(text)
         self.log(text)
-        self.notice = Notice(level, text, resumable, realign)
+        self.notice = Notice(level, text, resumable, **offer)
 
 
 def sentence(text: str) -> str:

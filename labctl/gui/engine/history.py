@@ -48,7 +48,7 @@ class History:
 
     def __init__(self, directory: Path) -> None:
         self._run = StoredRun(directory)
-        header = Header.read(self._run)
+        header, self.manifest = Header.read(self._run), self._run.manifest
         self._calibration, self._first = header.calibration, header.analyser().first_saturated
         self._shots, self._group = 0, 1
         self._sums, self._counts = np.zeros((2, _MOST_GROUPS, len(TRENDS)))

@@ -13,7 +13,7 @@ from labctl.calibration.alignment import View
 from labctl.controller import Controller
 from labctl.controller.queue import Entry, RunQueue
 from labctl.errors import translated_errors
-from labctl.gui.engine.bulletin import Bulletin, Frame, Headway
+from labctl.gui.engine.bulletin import Bulletin, Frame, Headway, sentence
 from labctl.gui.engine.choice import FileChangedError, RigChoice
 from labctl.gui.engine.feed import Feed
 from labctl.gui.engine.jobs import Checked, plan_as_shown, plan_resuming
@@ -47,8 +47,10 @@ class _Task:
 class Worker:
     """Its public methods are for the window's thread, and return at once."""
 
-    def __init__(self, runs_folder: Path) -> None:
-        self.queue = RunQueue.load(runs_folder / QUEUE_FILE)
+    def __init__(self, runs_folder: Path, watching: bool = False) -> None:
+        """One that is only `watching` ignores every request, and so never opens a rig."""
+        self.watching = watching
+        self.queue = RunQueue() if watching else RunQueue.load(runs_folder / QUEUE_FILE)
         self.checked: dict[int, Checked] = {}
         """By the number of a queue's entry, what the window last showed of it."""
         self.controller = Controller(holding=True)
@@ -198,6 +200,8 @@ class Worker:
         self._submit(Activity.RUN, work)
 
     def _submit(self, activity: Activity, work: Callable[[], object]) -> None:
+        if self.watching:
+            return
         task = _Task(activity, work)
         self._tasks.append(task)
         task.control.realtime = not self.full_speed
@@ -243,8 +247,10 @@ class Worker:
             self._release()
             results = self.controller.results
             unfinished = results.directory if results and not results.complete else None
-            text = describe_fault(error, self._connection, results)
-            self.bulletin.announce("fault", text, unfinished)
+            if text := describe_fault(error, self._connection, results):
+                self.bulletin.announce("fault", text, unfinished)
+            if self.left_unsafe:
+                self.bulletin.log(sentence(self.left_unsafe))
             self._enter(State.FAILED)
 
     def _release(self) -> None:

@@ -17,6 +17,7 @@ from PyQt6.QtWidgets import QApplication
 from labctl.gui import style
 from labctl.gui.plots.cursor import Cursor
 from labctl.gui.plots.scales import Scale, Viewport, power_text
+from labctl.gui.widgets import as_tip
 
 Table = Mapping[str, ArrayLike]
 """Columns by header, each header with its unit. A short column is padded with empty cells."""
@@ -113,6 +114,9 @@ class Axes(pg.PlotItem):
         if title != self.title:
             self.title = title
             self._write_heading()
+
+    def set_tip(self, text: str) -> None:
+        self._heading.setToolTip(as_tip(text))
 
     def set_legend(self, legend: str) -> None:
         if legend != self._legend:

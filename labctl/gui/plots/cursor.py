@@ -13,7 +13,7 @@ class Cursor:
         self._canvas = canvas
         self.reading = Text(tone="reading")
         self._upright, self._level = QFrame(), QFrame()
-        self._parts = (self._upright, self._level, self.reading)
+        self._parts: tuple[QWidget, ...] = (self._upright, self._level, self.reading)
         for part in self._parts:
             part.setParent(canvas)
             part.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)

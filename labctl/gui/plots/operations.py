@@ -24,6 +24,8 @@ class Operations(Canvas):
         super().__init__("Figures per operation")
         self.results: Results | None = None
         self.prediction: Prediction | None = None
+        self.objection = ""
+        """Why there is no prediction."""
         self.overlays: Sequence[Overlay] = ()
 
         self.success_plot = self.add(Axes("Success rate", "Operation", "Surviving shots (%)"), 0)
@@ -57,13 +59,13 @@ class Operations(Canvas):
         if (results := self.results) is None:
             return
         count = results.success_rate.size
-        rates = [_set(self.success, 100 * results.success_rate, 100 * results.success_rate_se)]
+        rates = [_set_rates(self.success, results)]
         energies = [
             _set(points, getattr(results, f"{name}_kT"), getattr(results, f"{name}_kT_se"))
             for name, points in self.energies.items()
         ]
         for overlay, (success, work) in zip(self.overlays, self.others, strict=False):
-            rates.append(_set(success, 100 * overlay.success_rate, 100 * overlay.success_rate_se))
+            rates.append(_set_rates(success, overlay))
             energies.append(_set(work, overlay.work_kT, overlay.work_kT_se))
             count = max(count, overlay.work_kT.size)
         self._draw_model()
@@ -80,7 +82,9 @@ class Operations(Canvas):
 
     def _draw_model(self) -> None:
         model = self.prediction
-        self.success_plot.set_legend(key(("━", style.MODEL, "RE model")) if model else "")
+        none = "no model applies" if self.objection else ""
+        self.success_plot.set_legend(key(("━", style.MODEL, "RE model")) if model else none)
+        self.success_plot.set_tip(self.objection)
         for curve in (self.success_model, self.work_model):
             curve.setVisible(model is not None)
         if model:
@@ -101,12 +105,16 @@ class Operations(Canvas):
             "operation (from 1)": self._numbers(results),
             "success rate (share of shots)": results.success_rate,
             "standard error of success rate (share of shots)": results.success_rate_se,
+            "low end of its 95% interval (share of shots)": results.success_rate_low,
+            "high end of its 95% interval (share of shots)": results.success_rate_high,
         }
         if self.prediction:
             table["success rate in the RE model (share of shots)"] = self.prediction.success_rate
         for number, each in enumerate(self.overlays, 1):
             name = f"success rate of overlay {number} (share of shots)"
-            table |= {name: each.success_rate, f"standard error of {name}": each.success_rate_se}
+            table[name] = each.success_rate
+            table[f"low end of the interval of {name}"] = each.success_rate_low
+            table[f"high end of the interval of {name}"] = each.success_rate_high
         return table
 
     def _energy_table(self) -> Table:
@@ -130,4 +138,13 @@ class Operations(Canvas):
 
 
 def _set(points: Points, values: Floats, errors: Floats) -> Floats:
-    return points.set(np.arange(values.size) + 1.0, values, errors)
+    return points.set(np.arange(1, values.size + 1, dtype=float), values, errors)
+
+
+def _set_rates(points: Points, run: Results | Overlay) -> Floats:
+    rate, low, high = (
+        100 * run.success_rate,
+        100 * run.success_rate_low,
+        100 * run.success_rate_high,
+    )
+    return points.set(np.arange(1, rate.size + 1, dtype=float), rate, rate - low, high - rate)

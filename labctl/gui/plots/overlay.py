@@ -3,43 +3,51 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from labctl.catalogue.labels import Identity
+from labctl.storage import StoredRun
+from labctl.storage.replay import load_results
 from labctl.values.arrays import Floats
 from labctl.values.results import Results
-from labctl.wording import describe_protocol
 
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
     """Only what is drawn is kept: a run's P(x,t) alone takes tens of megabytes."""
 
-    label: str
-    directory: Path | None
+    identity: Identity
+    provenance: str
+    directory: Path
+    created: str
     t_ms: Floats
     kinetic_kT: Floats
     success_rate: Floats
-    success_rate_se: Floats
+    success_rate_low: Floats
+    success_rate_high: Floats
     work_kT: Floats
     work_kT_se: Floats
+    fold_t_ms: Floats
+    kinetic_folded_kT: Floats
 
     @classmethod
-    def of(cls, results: Results) -> "Overlay":
+    def read(cls, directory: Path) -> "Overlay":
+        run, results = StoredRun(directory), load_results(directory)
         return cls(
-            describe_run(results),
-            results.directory,
+            Identity.of(results),
+            provenance(results),
+            run.directory,
+            run.manifest["created"],
             results.curves.t_ms,
             results.curves.kinetic_surviving_kT,
             results.success_rate,
-            results.success_rate_se,
+            results.success_rate_low,
+            results.success_rate_high,
             results.work_kT,
             results.work_kT_se,
+            results.fold_t_ms,
+            results.kinetic_folded_kT,
         )
 
 
-def describe_run(results: Results) -> str:
-    return f"{describe_protocol(results.protocol)}, {provenance(results)}"
-
-
 def provenance(results: Results) -> str:
-    """Holds none of the user's own text."""
     of = "" if results.complete else f" of {results.shots_requested}"
     return f"{results.shots}{of} shots, {'simulated' if results.simulated else 'real'} rig"

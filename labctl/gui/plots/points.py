@@ -41,7 +41,7 @@ class Points:
         self.set(*np.empty((3, 0)))
 
     def _read(self, x: float, y: float) -> str:
-        if not self._rows.size:
+        if not (self._name and self._rows.size):
             return ""
         at, value, below, above = self._rows[np.abs(self._rows[:, 0] - x).argmin()]
         text = format_estimate(value, below)

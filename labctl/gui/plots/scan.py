@@ -2,31 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from labctl.gui import style
+from labctl.gui.engine.scans import FoundScan, ScanPoint
 from labctl.gui.forms import as_text
 from labctl.gui.plots.base import Axes, Canvas, Table, key
 from labctl.gui.plots.points import Points
 
 _LOGARITHMIC_FROM = 20
 """The ratio of the greatest value to the least."""
-
-
-@dataclass(frozen=True)
-class ScanPoint:
-    """NaN stands for what is not known, as in a run that still waits."""
-
-    value: object
-    work_kT: float = math.nan
-    work_kT_se: float = math.nan
-    success: float = math.nan
-    success_interval: tuple[float, float] = (math.nan, math.nan)
-    model_work_kT: float = math.nan
-    model_success: float = math.nan
-    folder: str = ""
 
 
 class ScanFigure(Canvas):
@@ -38,13 +24,18 @@ class ScanFigure(Canvas):
         self.success_plot = self.add(Axes("Success", "", "Surviving shots (%)"), 0, 1)
         self.work_plot.level("ln 2").setValue(math.log(2))
         self.models = [plot.line(style.MODEL, "RE model", antialias=True) for plot in self.plots]
+        self._marks = [Points(plot, style.MODEL, "", size=4) for plot in self.plots]
         self.work = Points(self.work_plot, style.BLUE, "work", size=7)
         self.success = Points(self.success_plot, style.BLUE, "success", size=7)
         for plot in self.plots:
             plot.table = self._table
 
-    def show_scan(self, setting: str, points: Sequence[ScanPoint]) -> None:
-        self._setting, self._points = setting, points
+    def show_scan(self, scan: FoundScan) -> None:
+        points = self._points = scan.points
+        self._setting = scan.setting
+        kinds = {"simulated" if each.simulated else "real" for each in points if each.folder}
+        origin = " and ".join(sorted(kinds)) + " rig" * bool(kinds)
+        self.captions = [(style.INK, f"{scan.setting} scanned in {scan.shared}; {origin}")]
         places = self._lay_out_axis([point.value for point in points])
 
         def column(name: str) -> np.ndarray:
@@ -54,14 +45,18 @@ class ScanFigure(Canvas):
         rate, (low, high) = 100 * column("success"), 100 * column("success_interval").T
         rates = self.success.set(places, rate, rate - low, high - rate)
         order, models = places.argsort(), (column("model_work_kT"), 100 * column("model_success"))
-        for plot, curve, values in zip(self.plots, self.models, models, strict=True):
+        for plot, curve, marks, values in zip(
+            self.plots, self.models, self._marks, models, strict=True
+        ):
+            marks.set(places, values, math.nan * values)
             known = order[np.isfinite(values[order])]
             curve.setData(places[known], values[known])
-            plot.set_legend(key(("━", style.MODEL, "RE model")) if known.size > 1 else "")
+            legend = [("●", style.BLUE, origin)] * bool(origin)
+            plot.set_legend(key(*legend, *[("━", style.MODEL, "RE model")] * bool(known.size)))
 
         margin = 0.04 * np.ptp(places) or 0.5
-        span, work = (places.min() - margin, places.max() + margin), [0, 1, *work, *models[0]]
-        self.work_plot.vb.fit(span, (np.nanmin(work), math.ceil(2 * np.nanmax(work)) / 2))
+        span, kT = (places.min() - margin, places.max() + margin), [0, 1, *work, *models[0]]
+        self.work_plot.vb.fit(span, (np.nanmin(kT), math.ceil(2 * np.nanmax(kT)) / 2))
         least = np.nanmin([90, *rates, *models[1]])
         self.success_plot.vb.fit(span, (10 * math.floor(least / 10), 100))
         self.read_again()

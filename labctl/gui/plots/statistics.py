@@ -42,15 +42,16 @@ class Statistics(Canvas):
         self.model = plot.line(style.MODEL, "RE model", antialias=True)
         self.folded = plot.line(style.BLUE, "surviving shots", antialias=True)
 
-    def show_past(self, past: Past) -> None:
+    def show_past(self, past: Past | None) -> None:
         """Bins are pooled until they are about as wide as Scott's rule has them."""
-        filled, total = np.flatnonzero(past.work_counts), past.work_counts.sum()
+        total = past.work_counts.sum() if past else 0
         self._edges, self._counts = np.empty((2, 0))
         self.mean.setVisible(bool(total))
-        self.work_plot.set_legend("no operation has survived so far")
+        self.work_plot.set_legend("no operation has survived so far" if past else "")
         self.histogram.setData([], [])
-        if not total:
+        if not (past and total):
             return
+        filled = np.flatnonzero(past.work_counts)
         mean = np.average(past.work_kT, weights=past.work_counts)
         spread = math.sqrt(np.average((past.work_kT - mean) ** 2, weights=past.work_counts))
         pooled = round(round_up(max(1.5 * spread / total ** (1 / 3) / WORK_BIN_KT, 1)))
@@ -78,7 +79,8 @@ class Statistics(Canvas):
         ends = kinetic[:, None] + results.kinetic_folded_kT_se[:, None] * [-1, 1]
         known = np.isfinite(ends).all(axis=1)
         self.errors.setData(np.repeat(t_ms[known], 2), ends[known].ravel())
-        legend, drawn = [("━", style.BLUE, "surviving shots")], [results, *self.overlays]
+        legend = [("━", style.BLUE, "surviving shots")]
+        drawn: list[Results | Overlay] = [results, *self.overlays]
         for curve in (self.model, *self.others):
             curve.setData([], [])
         if model := self.prediction:
@@ -87,7 +89,8 @@ class Statistics(Canvas):
         for overlay, curve in zip(self.overlays, self.others, strict=False):
             curve.setData(overlay.fold_t_ms, overlay.kinetic_folded_kT)
         self.folded_plot.set_legend(key(*legend))
-        heights = [each.kinetic_folded_kT for each in (*drawn, model) if each]
+        heights = [each.kinetic_folded_kT for each in drawn]
+        heights += [model.kinetic_folded_kT] if model else []
         top = np.fmax.reduce(np.concatenate(heights), initial=0.6)
         end_ms = max(each.fold_t_ms[0] + each.fold_t_ms[-1] for each in drawn)
         self.folded_plot.vb.fit((0, end_ms), (0, math.ceil(2.2 * top) / 2), padding=0.01)

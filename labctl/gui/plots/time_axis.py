@@ -94,6 +94,11 @@ class TimeFigure(Stack):
         if self.protocol:
             self._stack[0].setXRange(*self._span_ms(operation), padding=0)
 
+    def bring_into_view(self, operation: int) -> None:
+        (start, end), (low, high, _) = self._span_ms(operation), self.view
+        if not low <= start < end <= high:
+            self.zoom(operation)
+
     def control(self, name: str) -> tuple[Floats, Floats]:
         """The part in view of the protocol's x0, x1 or damping."""
         return line_in_view(self._rows["t"], self._rows[name], *self.view)

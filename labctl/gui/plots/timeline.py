@@ -1,7 +1,8 @@
-"""A run against time: P(x,t), <K>(t) and the latest shot."""
+"""A run against time: P(x,t), <K>(t) and one shot."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -31,10 +32,29 @@ _CLOSE_UP = 15
 """Points to a pixel."""
 
 
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One shot. Its arrays are empty if the run kept no records."""
+
+    number: int
+    """Counted from 1."""
+    t_ms: Floats
+    x: Floats
+    v: Floats
+    failed: int | None
+    """The index of the first operation that failed."""
+
+    @classmethod
+    def unrecorded(cls, number: int, failed: int | None = None) -> "Trace":
+        return cls(number, np.empty(0), np.empty(0), np.empty(0), failed)
+
+
 class Timeline(TimeFigure):
     def __init__(self) -> None:
         super().__init__("Curves against time")
         self.frame: Frame | None = None
+        self.chosen: Trace | None = None
+        """The shot that is drawn in place of the latest."""
         self.prediction: Prediction | None = None
         self.log_density, self.log_kinetic = False, True
         self._cold = False
@@ -61,11 +81,13 @@ class Timeline(TimeFigure):
         self.kinetic = plot.line(style.BLUE, "surviving shots")
         self.equipartition, self.barrier = plot.level("kT/2"), plot.level("barrier")
 
-        plot = self.shot_plot = self.stack("Latest shot", "x (σ0)", 11)
+        plot = self.shot_plot = self.stack("Shot", "x (σ0)", 11)
         plot.table = self._shot_table
-        plot.set_legend(
-            key(("━", style.BLUE, "x"), ("━", style.GREEN, "x0"), ("━", style.ORANGE, "±x1"))
-        )
+        self.failure = pg.LinearRegionItem(brush=faint(style.RED, 0.14), pen=None, movable=False)
+        self.failure.setZValue(-5)
+        for edge in self.failure.lines:
+            edge.hide()
+        plot.addItem(self.failure, ignoreBounds=True)
         self.x0 = plot.line(style.GREEN, "x0")
         self.x1 = [plot.line(style.ORANGE, name) for name in ("x1", "")]
         self.trajectory = plot.line(style.BLUE, "x")
@@ -92,6 +114,21 @@ class Timeline(TimeFigure):
             self.set_protocol(frame.results.protocol)
         self.redraw()
 
+    def show_trace(self, trace: Trace | None) -> None:
+        if trace is not self.chosen:
+            self.chosen = trace
+            self.redraw()
+
+    @property
+    def trace(self) -> Trace:
+        assert self.frame
+        results, latest = self.frame.results, self.frame.trajectory
+        if self.chosen or latest is None:
+            return self.chosen or Trace.unrecorded(results.shots)
+        t_ms, lasted = results.curves.t_ms, latest.surviving_points
+        failed = self.operation_at(t_ms[lasted]) - 1 if lasted < t_ms.size else None
+        return Trace(results.shots, t_ms, latest.x, latest.v, failed)
+
     def set_overlays(self, overlays: Sequence[Overlay]) -> None:
         self.overlays = overlays
         for curve in self.others:
@@ -101,7 +138,7 @@ class Timeline(TimeFigure):
         self.redraw()
 
     def redraw(self) -> None:
-        if self.frame is None:
+        if self.frame is None or self.frame.results.protocol is not self.protocol:
             return
         curves = self.frame.results.curves
         bins = Bins.in_view(curves.t_ms, *self.view)
@@ -114,7 +151,7 @@ class Timeline(TimeFigure):
         self.trajectory.opts["antialias"] = bins.size <= 2
         reach = self._draw_density(curves, bins)
         self._draw_kinetic(curves, bins)
-        self._draw_shot(self.frame, bins, reach)
+        self._draw_shot(self.trace, reach)
         self.read_again()
 
     def _draw_density(self, curves: Curves, bins: Bins) -> float:
@@ -196,13 +233,19 @@ class Timeline(TimeFigure):
         values = np.asarray(kinetic_kT)
         return np.log10(np.maximum(values, _COLD_LEAST_KT / 10)) if self.log_kinetic else values
 
-    def _draw_shot(self, frame: Frame, bins: Bins, reach: float) -> None:
-        if frame.trajectory is None:
-            self.trajectory.setData([], [])
-        else:
-            t_ms, x = bins.outline(frame.results.curves.t_ms, frame.trajectory.x)
-            self.trajectory.setData(t_ms, x)
-            reach = max(reach, math.ceil(np.abs(x).max(initial=0)))
+    def _draw_shot(self, trace: Trace, reach: float) -> None:
+        assert self.protocol
+        t_ms, x = Bins.in_view(trace.t_ms, *self.view).outline(trace.t_ms, trace.x)
+        self.trajectory.setData(t_ms, x)
+        reach = max(reach, math.ceil(np.abs(x).max(initial=0)))
+        legend = [("━", style.BLUE, "x"), ("━", style.GREEN, "x0"), ("━", style.ORANGE, "±x1")]
+        self.failure.setVisible(trace.failed is not None)
+        if trace.failed is not None:
+            operation = self.protocol.operations[trace.failed]
+            self.failure.setRegion((operation.start_s * 1e3, operation.end_s * 1e3))
+            legend.append(("▮", style.RED, f"failed in operation {trace.failed + 1}"))
+        self.shot_plot.set_title(f"Shot {trace.number}" if trace.number else "Shot")
+        self.shot_plot.set_legend(key(*legend))
         self.x0.setData(*self.control("x0"))
         t_ms, x1 = self.control("x1")
         for curve, sign in zip(self.x1, (1, -1), strict=True):
@@ -241,14 +284,14 @@ class Timeline(TimeFigure):
         return table
 
     def _shot_table(self) -> Table:
-        if self.frame is None or self.frame.trajectory is None:
+        if self.frame is None or not (shot := self.trace).x.size:
             return {}
-        t_ms, shot = self.frame.results.curves.t_ms, self.frame.trajectory
-        x0, x1, _ = self.frame.results.protocol.at(t_ms * 1e-3)
+        x0, x1, _ = self.frame.results.protocol.at(shot.t_ms * 1e-3)
         return {
-            "t (ms)": t_ms,
+            "t (ms)": shot.t_ms,
             "x (sigma0)": shot.x,
             "v (sigma0 omega0)": shot.v,
             "x0 (sigma0)": x0,
             "x1 (sigma0)": x1,
+            "shot (from 1)": np.full(shot.x.size, shot.number),
         }

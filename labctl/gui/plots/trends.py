@@ -42,6 +42,14 @@ class Trends(Stack):
         self.plots[-1].addItem(self.retakes, ignoreBounds=True)
         self._span = (0.0, 0.0)
 
+    def clear_past(self) -> None:
+        self.past, self._span = None, (0, 0)
+        self.retakes.setXVals([])
+        for plot, curves in zip(self.plots, self.curves.values(), strict=True):
+            plot.set_legend("")
+            for curve in curves:
+                curve.setData([], [])
+
     def show_past(self, past: Past) -> None:
         self.past = past
         for plot, (name, (mean, spread)) in zip(self.plots, self.curves.items(), strict=True):

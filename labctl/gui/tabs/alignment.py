@@ -10,7 +10,7 @@ from labctl.gui import style
 from labctl.gui.engine.bulletin import Look
 from labctl.gui.plots.fits import Fits
 from labctl.gui.session import Session
-from labctl.gui.widgets import Choice, Line, button, column, placeholder, row, set_tip
+from labctl.gui.widgets import DropDown, Line, button, column, placeholder, row, set_tip
 
 _AVERAGES = {"No averaging": 1, "Average 8": 8, "Average 32": 32, "Average 128": 128}
 _OTHER_LIGHT = 0.1
@@ -27,8 +27,8 @@ class AlignmentTab(QWidget):
         self.figure = Fits("Alignment", cells=[(0, 0, 2), (0, 1, 1), (1, 1, 1)])
         self.switch = button("Start aligning", self.toggle, tone="primary")
         self.verdict = Line()
-        self.average = Choice(_AVERAGES)
-        self.average.setCurrentIndex(1)
+        self.average = DropDown(_AVERAGES)
+        self.average.setCurrentIndex(2)
         set_tip(self.average, "Over how many looks, of a quarter of a second, the spectrum goes")
         top = row(self.switch, self.verdict, self.average, spacing=10)
         top.setStretch(1, 1)
@@ -89,7 +89,7 @@ class AlignmentTab(QWidget):
         self.figure.show_plots([*look.view.plots, spectrum.plot])
         peak = "no peak"
         if lever := spectrum.lever:
-            peak = f"f0 = {lever.f0_hz:.0f} Hz, Q ≈ {lever.Q:.0f}"
+            peak = f"f0 = {lever.f0_hz:.0f} Hz, Q {'≈' if spectrum.resolved else '≥'} {lever.Q:.0f}"
         looks = f"mean of {spectrum.count}" if spectrum.count > 1 else "one look"
         self.figure.plots[-1].set_legend(f"{peak}, rms {spectrum.rms_nm:.3g} nm ({looks})")
 

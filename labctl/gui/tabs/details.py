@@ -1,13 +1,13 @@
 """What produced a run: its settings and calibration, and its own log."""
 
 from collections.abc import Iterable, Mapping
-from datetime import datetime
 from typing import Any
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QSplitter, QTreeWidget, QTreeWidgetItem
 
 from labctl.gui.engine.bulletin import LOG_LINES
+from labctl.gui.engine.shelf import local_time
 from labctl.gui.forms import as_text
 from labctl.gui.widgets import as_tip, log_view
 from labctl.values.constants import figures
@@ -35,21 +35,26 @@ class Details(QSplitter):
         settings = {"protocol": results.protocol.name, **results.protocol.parameters}
         settings |= manifest.get("rig_settings", {})
         settings |= {key: manifest[key] for key in ("shots_requested", "keep", "seed")}
-        settings |= {"begun": _local(manifest["created"]), "folder": results.directory}
+        settings |= {"begun": local_time(manifest["created"]), "folder": results.directory}
         settings |= {key: manifest.get(key, {}) for key in ("rig", "devices", "software")}
         constants = {each.label: each.text for each in figures(lever)}
-        made = {lever.method.capitalize(): f"{lever.created.astimezone():%Y-%m-%d %H:%M:%S}"}
+        made = {lever.method.capitalize(): f"{lever.created.astimezone():%Y-%m-%d %H:%M}"}
         for tree, table in ((self.settings, settings), (self.calibration, made | constants)):
-            tree.clear()
             tree.addTopLevelItems(_items(table))
             tree.resizeColumnToContents(0)
             tree.setColumnWidth(0, tree.columnWidth(0) + 24)
-        self.log.clear()
+
+    def forget_run(self) -> None:
+        for view in (self.settings, self.calibration, self.log):
+            view.clear()
         self._logged = 0
 
     def show_events(self, events: list[dict[str, Any]]) -> None:
         new, self._logged = events[self._logged :], len(events)
-        if lines := [f"{_local(e.get('time'))}  {e.get('message', '')}" for e in new[-LOG_LINES:]]:
+        if lines := [
+            f"{local_time(e.get('time'), '%m-%d %H:%M:%S')}  {e.get('message', '')}"
+            for e in new[-LOG_LINES:]
+        ]:
             self.log.appendPlainText("\n".join(lines))
 
 
@@ -62,10 +67,3 @@ def _items(table: Mapping[str, Any]) -> Iterable[QTreeWidgetItem]:
             item = QTreeWidgetItem([key, as_text(value)])
             item.setToolTip(1, as_tip(as_text(value)))
         yield item
-
-
-def _local(time: object) -> str:
-    try:
-        return f"{datetime.fromisoformat(str(time)).astimezone():%Y-%m-%d %H:%M:%S}"
-    except ValueError:
-        return str(time)

@@ -2,11 +2,11 @@
 
 from PyQt6.QtWidgets import QWidget
 
+from labctl.gui import style
 from labctl.gui.plots.preview import Preview
 from labctl.gui.tabs.zoom import Zoom
 from labctl.gui.widgets import Line, column, row
 from labctl.sequencer.plan import Plan
-from labctl.wording import describe_protocol
 
 
 class PreviewTab(QWidget):
@@ -20,7 +20,8 @@ class PreviewTab(QWidget):
 
     def show_plan(self, plan: Plan | None) -> None:
         if plan:
-            self.title.say(describe_protocol(plan.protocol), "")
+            self.title.say(plan.identity.label, "")
+            self.figure.captions = [(style.INK, plan.identity.label)]
             self.figure.show_protocol(plan.protocol)
         else:
             self.title.say(

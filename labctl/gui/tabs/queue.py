@@ -1,11 +1,14 @@
 """The queue: runs that are taken one after another, in the file format of `labctl queue`."""
 
+import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QColor
-from PyQt6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
+from PyQt6.QtWidgets import QHeaderView, QSplitter, QTreeWidget, QTreeWidgetItem, QWidget
 
+from labctl.catalogue.labels import Identity
 from labctl.controller.queue import Entry
 from labctl.controller.queue_file import read_queue, write_queue
 from labctl.errors import InputError
@@ -13,53 +16,56 @@ from labctl.gui import dialogs, style
 from labctl.gui.engine.bulletin import sentence
 from labctl.gui.engine.jobs import Checked, check_jobs
 from labctl.gui.forms import as_text
+from labctl.gui.job_dialog import JobDialog
 from labctl.gui.protocol_panel import COMPENSATE
 from labctl.gui.session import Session
-from labctl.gui.widgets import STRETCH, Text, button, column, row
+from labctl.gui.tabs.runs import RunActions
+from labctl.gui.tabs.scan import ScanView
+from labctl.gui.widgets import STRETCH, Text, button, column, holding, row
 from labctl.paths import PathLike
+from labctl.recipes import load_recipe
 from labctl.rig.config import preset_names
 from labctl.sequencer import State
 from labctl.sequencer.plan import Job
 from labctl.storage.space import format_bytes
 from labctl.wording import format_duration
+from protocols import Recipe
 
+_SCAN_EVERY_S = 1.0
 _KINDS = "Queues (*.toml)"
 _COLOURS = {State.RUNNING: style.BLUE, State.COMPLETE: style.GOOD, State.FAILED: style.RED}
 
 
 class QueueTab(QWidget):
-    def __init__(
-        self,
-        session: Session,
-        start: Callable[[], object],
-        show_run: Callable[[Path], object],
-        overlay_run: Callable[[Path], object],
-    ) -> None:
+    def __init__(self, session: Session, start: Callable[[], object], actions: RunActions) -> None:
         super().__init__()
         self._session, self._queue = session, session.worker.queue
         self._entries: tuple[Entry, ...] = ()
         self._checked = False
         self._needs: dict[int, Checked] = {}
         self._choice = session.choice
-        self._show_run = show_run
+        self._actions = actions
+        self._scanned: tuple[object, int] | None = None
+        self._scan_due_s = 0.0
         self.table = QTreeWidget()
         self.table.setRootIsDecorated(False)
         self.table.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)
         self.table.setHeaderLabels(["No.", "Protocol", "Settings", "Shots", "State", "Outcome"])
-        self.table.setStyleSheet("QTreeView::item { padding: 3px 14px 3px 0; }")
         if header := self.table.header():
             header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self.table.itemDoubleClicked.connect(self._show_selected)
+        self.table.itemDoubleClicked.connect(self._open_selected)
+        self.scan = ScanView(session)
 
         self.start = button("Run the queue", start, tone="primary")
         self.summary = Text(wrap=True)
         self.earlier = button("Earlier", lambda: self._move(-1))
         self.later = button("Later", lambda: self._move(1))
+        self.edit = button("Edit…", self._edit_selected)
         self.remove = button("Remove", lambda: self._queue.remove(self._numbers()))
         self.view = button("Show", self._show_selected, "Show this run's results")
         self.overlay = button(
             "Overlay",
-            lambda: [overlay_run(directory) for directory in self._directories()],
+            lambda: actions.overlay(self._directories()),
             "Draw the selected runs over the one on show",
         )
         self.save = button(
@@ -68,8 +74,17 @@ class QueueTab(QWidget):
         load = button("Open…", lambda: dialogs.ask_file(self, "Open a queue", _KINDS, self.open))
         top = row(self.start, self.summary, load, self.save, spacing=10)
         top.setStretch(1, 1)
-        bottom = row(self.earlier, self.later, self.remove, STRETCH, self.view, self.overlay)
-        self.setLayout(column(top, self.table, bottom, margin=8))
+        bottom = row(
+            self.earlier, self.later, self.edit, self.remove, STRETCH, self.view, self.overlay
+        )
+        panes = QSplitter(Qt.Orientation.Vertical)
+        panes.setChildrenCollapsible(False)
+        panes.addWidget(holding(column(self.table, bottom)))
+        panes.addWidget(self.scan)
+        panes.setSizes([4500, 5500])
+        layout = column(top, panes, margin=8)
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
         self._sum_up()
 
     def add(self, jobs: list[Job]) -> None:
@@ -106,8 +121,32 @@ class QueueTab(QWidget):
         self.earlier.setEnabled(selected == 1)
         self.later.setEnabled(selected == 1)
         self.remove.setEnabled(selected > 0)
-        self.view.setEnabled(stored == 1 and not self._session.busy)
+        self.edit.setEnabled(selected == 1 and not stored)
+        self.view.setEnabled(stored == 1)
         self.overlay.setEnabled(stored > 0)
+        if self.isVisible() and not self.scan.reading:
+            self._plot_scan()
+
+    def _plot_scan(self) -> None:
+        """The scan that the selected run is part of, or else the one that was begun last."""
+        entries, frame = self._entries, self._session.bulletin.frame
+        shots = frame.results.shots if frame else 0
+        begun = [entry for entry in entries if entry.directory]
+        anchor = next(reversed(self._selected() or begun), None)
+        state = (entries, self._needs, anchor)
+        if (state, shots) == self._scanned or (
+            self._scanned and state == self._scanned[0] and time.monotonic() < self._scan_due_s
+        ):
+            return
+        self._scanned, self._scan_due_s = (state, shots), time.monotonic() + _SCAN_EVERY_S
+        runs: dict[int, Path | Identity] = {}
+        for entry in entries if begun else ():
+            if entry.directory and (entry.state is State.COMPLETE or entry.begun):
+                runs[entry.number] = entry.directory
+            elif entry.number in self._needs:
+                runs[entry.number] = self._needs[entry.number].identity
+        place = list(runs).index(anchor.number) if anchor and anchor.number in runs else -1
+        self.scan.find_in(list(runs.values()), place)
 
     def check(self) -> None:
         """Refuse now what would otherwise end the queue in the night."""
@@ -168,6 +207,7 @@ class QueueTab(QWidget):
             pairs = (pair for pair in job.settings.items() if pair != usual)
             settings = ", ".join(f"{key}={as_text(value)}" for key, value in pairs)
             cells = [str(waiting) if entry.waiting else "", Path(job.protocol).name, settings]
+            cells[1] = f"{job.name}: {cells[1]}" if job.name else cells[1]
             cells += [str(job.shots), "waiting" if entry.waiting else entry.state, entry.outcome]
             item = QTreeWidgetItem(self.table, cells)
             item.setForeground(4, QColor(_COLOURS.get(entry.state, style.MUTED)))
@@ -188,9 +228,30 @@ class QueueTab(QWidget):
         for number in self._numbers() & {entry.number for entry in self._queue.entries}:
             self._queue.move(number, by)
 
+    def _open_selected(self) -> None:
+        (self._show_selected if self._directories() else self._edit_selected)()
+
     def _show_selected(self) -> None:
         for directory in self._directories()[:1]:
-            self._show_run(directory)
+            self._actions.show(directory)
+
+    def _edit_selected(self) -> None:
+        if not (selected := self._selected()):
+            return
+        entry, session = selected[0], self._session
+
+        def save(job: Job) -> None:
+            try:
+                self._queue.edit(entry.number, job)
+            except InputError as error:
+                session.refuse(str(error))
+            self._fill(self._queue.entries)
+            self.check()
+
+        def ask(recipe: Recipe) -> None:
+            dialogs.present(JobDialog(self, session, entry.job, recipe, save))
+
+        session.background.send("edit", lambda: load_recipe(entry.job.protocol), ask)
 
 
 def _rig(source: PathLike | None) -> str | Path:

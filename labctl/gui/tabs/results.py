@@ -1,70 +1,71 @@
 """One run, live or stored, with any others laid over it."""
 
+import time
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QGridLayout, QSplitter, QStackedLayout, QWidget
+from PyQt6.QtWidgets import QSplitter, QStackedLayout, QStackedWidget, QTabBar, QWidget
 
 from labctl import theory
+from labctl.catalogue.labels import Identity, differences, labels
 from labctl.gui import style
 from labctl.gui.engine.bulletin import Frame
-from labctl.gui.engine.worker import Activity
-from labctl.gui.plots.operations import Operations
-from labctl.gui.plots.overlay import Overlay, describe_run
-from labctl.gui.plots.timeline import Timeline
+from labctl.gui.engine.history import History, Past
+from labctl.gui.engine.stored import model_of
+from labctl.gui.plots.overlay import Overlay, provenance
+from labctl.gui.plots.statistics import Statistics
+from labctl.gui.plots.trends import Trends
 from labctl.gui.session import Session
-from labctl.gui.tabs.zoom import Zoom
-from labctl.gui.widgets import Line, Text, column, holding, placeholder, row, set_tip
-from labctl.storage.replay import load_results
+from labctl.gui.tabs.details import Details
+from labctl.gui.tabs.shots import ShotsView
+from labctl.gui.tabs.summary import Summary
+from labctl.gui.viewer import Viewer
+from labctl.gui.widgets import Line, button, column, holding, placeholder, row, set_tip, set_tone
 from labctl.values.results import Results
-from labctl.wording import format_estimate
 
-_EMPTY = "Press Start to take a run, or open a stored one from the File menu."
+_EMPTY = "Press Start to take a run, or find a stored one under Runs."
 _WAITING = "The first shot will appear here once the rig is ready and calibrated."
-_SATURATED = "Mean over the surviving operations from the sixth on; with fewer, the last"
-_ENERGIES = {
-    "Work": "work_sat_kT",
-    "Heat": "heat_sat_kT",
-    "Feedback": "feedback_sat_kT",
-    "Peak ⟨K⟩": "kinetic_peak_kT",
-}
+_HISTORY_EVERY_S = 1.0
 
 
 class ResultsTab(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session = session
+        self._session, self.viewer = session, Viewer(session)
         self.frame: Frame | None = None
         self.overlays: list[Overlay] = []
-        self._prediction: theory.Prediction | None = None
+        self._identities: list[Identity] = []
+        self._labels: list[str] = []
+        self._model: tuple[theory.Prediction | None, str] = (None, "")
         self._with_model = True
-        self.timeline, self.operations = Timeline(), Operations()
-        self.title, self.zoom = Line(), Zoom(self.timeline)
-        self._legend = [Line() for _ in style.OVERLAYS]
-        for line, colour in zip(self._legend, style.OVERLAYS, strict=True):
-            line.setStyleSheet(f"color: {colour}")
-            line.hide()
+        self._history: History | None = None
+        self._history_of: Frame | None = None
+        self._history_due_s = 0.0
 
-        self.figures = {name: Line() for name in ("Success", *_ENERGIES)}
-        grid = QGridLayout()
-        grid.setContentsMargins(14, 4, 0, 0)
-        grid.setVerticalSpacing(1)
-        grid.setHorizontalSpacing(14)
-        grid.setColumnStretch(1, 1)
-        for index, (name, value) in enumerate(self.figures.items()):
-            label = Text(name, "muted")
-            set_tip(label, _SATURATED if index else "Shots in which every operation succeeded")
-            grid.addWidget(label, index, 0)
-            grid.addWidget(value, index, 1)
+        self.shots, self.statistics = ShotsView(session), Statistics()
+        self.trends, self.details, self.summary = Trends(), Details(), Summary()
+        self.timeline, self.operations = self.shots.timeline, self.summary.operations
+        self.views, self._stack = QTabBar(), QStackedWidget()
+        set_tone(self.views, "views")
+        self.views.setDrawBase(False)
+        for name in ("shots", "statistics", "trends", "details"):
+            self.views.addTab(name.capitalize())
+            self._stack.addWidget(getattr(self, name))
+        self.views.currentChanged.connect(self._stack.setCurrentIndex)
+        self.title = Line()
+        self.back = button("Back to the live run", self.viewer.show_own)
 
         self.splitter = QSplitter(Qt.Orientation.Horizontal)
         self.splitter.setChildrenCollapsible(False)
-        self.splitter.addWidget(self.timeline)
-        self.splitter.addWidget(holding(column(grid, self.operations)))
+        self.splitter.addWidget(self._stack)
+        self.splitter.addWidget(self.summary)
         self.splitter.setSizes([6800, 3200])
-        top = row(self.title, self.zoom)
+        top = row(self.title, self.back, self.views)
         top.setStretch(0, 1)
-        page = column(top, *self._legend, margin=8, spacing=2)
+        top.addStrut(self.back.sizeHint().height())
+        page = column(top, margin=8, spacing=2)
         page.addWidget(self.splitter, 1)
         self._pages = QStackedLayout(self)
         self._placeholder = placeholder(_EMPTY)
@@ -72,82 +73,152 @@ class ResultsTab(QWidget):
         self._pages.addWidget(holding(page))
 
     def refresh(self) -> None:
-        frame = self._session.bulletin.frame
+        self.viewer.refresh()
+        frame, stored = self.viewer.frame, self.viewer.sighting is not None
+        self.back.setVisible(stored and self._session.running)
+        self._pages.setCurrentIndex(frame is not None)
         if frame is None:
-            running = Activity.RUN in self._session.worker.activities
-            self._placeholder.say(_WAITING if running else _EMPTY)
-        if frame is None or frame is self.frame:
+            self.frame = None
+            self._placeholder.say(_WAITING if self._session.running or stored else _EMPTY)
             return
-        earlier, self.frame = self.frame, frame
-        results = frame.results
-        if earlier is None or earlier.results.protocol is not results.protocol:
-            self._predict(results)
-        self._pages.setCurrentIndex(1)
-        self.title.say(describe_run(results))
-        set_tip(self.title, f"{self.title.text()}\n{results.directory}")
-        success = format_estimate(100 * results.success_rate[-1], 100 * results.success_rate_se[-1])
-        self.figures["Success"].say(_with_unit(success, "%"))
-        for name, key in _ENERGIES.items():
-            text = format_estimate(getattr(results, key), getattr(results, f"{key}_se"))
-            self.figures[name].say(_with_unit(text, "kT"))
-        self._caption(results)
-        self.timeline.show_frame(frame)
-        self.operations.results = results
-        self.operations.redraw()
+        if frame is not self.frame:
+            self._show(frame)
+        if self.isVisible() and self._stack.currentWidget() is not self.shots:
+            self._read_history(frame)
 
     def overlay(self, directory: Path) -> None:
-        def load() -> Overlay:
-            return Overlay.of(load_results(directory))
-
-        self._session.background.send(("overlay", directory), load, self._add_overlay)
+        read = partial(Overlay.read, directory)
+        self._session.background.send(("overlay", directory), read, self._add_overlay)
 
     def clear_overlays(self) -> None:
         self._set_overlays([])
 
+    def rename(self, directory: Path, name: str) -> None:
+        if self.frame and self.frame.results.directory == directory:
+            self._identities[0] = replace(self._identities[0], name=name)
+        self._set_overlays(
+            [
+                replace(each, identity=replace(each.identity, name=name))
+                if each.directory == directory
+                else each
+                for each in self.overlays
+            ]
+        )
+
     def set_options(self, model: bool, log_density: bool, log_kinetic: bool) -> None:
         self._with_model = model
         self.timeline.log_density, self.timeline.log_kinetic = log_density, log_kinetic
-        self._show_prediction(self._prediction)
+        self._show_model(self._model)
+
+    def _show(self, frame: Frame) -> None:
+        earlier, self.frame, results = self.frame, frame, frame.results
+        other_run = earlier is None or earlier.results.protocol is not results.protocol
+        other_run = other_run or bool(earlier and earlier.results.directory != results.directory)
+        if other_run:
+            self._begin(results)
+        self.statistics.results = results
+        if self.statistics.isVisible():
+            self.statistics.redraw()
+        self.summary.show_results(results)
+        self.shots.show_frame(frame, other_run)
+        if other_run:
+            self._set_overlays([o for o in self.overlays if o.directory != results.directory])
+        self._caption(results)
+
+    def _begin(self, results: Results) -> None:
+        background, identity = self._session.background, Identity.of(results)
+        self._identities = [identity]
+        self._history = self._history_of = None
+        self._history_due_s = 0.0
+        background.forget("history")
+        self.trends.clear_past()
+        self.statistics.show_past(None)
+        self.details.forget_run()
+        self._model = (None, "")
+        for figure in (self.timeline, self.operations, self.statistics):
+            figure.prediction = None
+        predict = partial(model_of, results.protocol, results.calibration, identity)
+        background.send("model", predict, self._show_model)
+
+    def _read_history(self, frame: Frame) -> None:
+        """From disk, and only while it is in view, so that it never slows the latest shot."""
+        background, history, directory = (
+            self._session.background,
+            self._history,
+            frame.results.directory,
+        )
+        if background.pending("history") or time.monotonic() < self._history_due_s or not directory:
+            return
+
+        def read() -> tuple[History, Past]:
+            reader = history or History(directory)
+            return reader, reader.catch_up()
+
+        def show(found: tuple[History, Past]) -> None:
+            self._history, past = found
+            self._history_due_s = time.monotonic() + _HISTORY_EVERY_S
+            self.statistics.show_past(past)
+            self.statistics.redraw()
+            self.trends.show_past(past)
+            if history is None:
+                self.details.show_run(frame.results, self._history.manifest)
+            self.details.show_events(past.events)
+
+        def give_up(message: str) -> None:
+            self._history_due_s = float("inf")
+            self._session.refuse(message)
+
+        # A hold or a retake adds to the log, and brings no frame.
+        if frame is not self._history_of or not frame.results.complete:
+            self._history_of = frame
+            background.send("history", read, show, give_up, routine=history is not None)
 
     def _add_overlay(self, new: Overlay) -> None:
         others = [each for each in self.overlays if each.directory != new.directory]
+        if self.frame and self.frame.results.directory == new.directory:
+            return
         if len(others) == len(style.OVERLAYS):
             self._session.refuse(f"at most {len(others)} runs can be overlaid; a report takes more")
         else:
             self._set_overlays([*others, new])
 
     def _set_overlays(self, overlays: list[Overlay]) -> None:
-        self.overlays = overlays
-        for index, line in enumerate(self._legend):
-            line.setVisible(index < len(overlays))
-            line.say(f"━●  {overlays[index].label}" if index < len(overlays) else "")
-        if self.frame:
-            self._caption(self.frame.results)
-        self.timeline.set_overlays(overlays)
-        self.operations.set_overlays(overlays)
+        """They are listed in the order in which they were taken."""
+        changed = {o.directory for o in overlays} != {o.directory for o in self.overlays}
+        overlays = self.overlays = sorted(overlays, key=lambda o: (o.created, o.directory))
+        if changed:
+            self.timeline.set_overlays(overlays)
+            self.operations.set_overlays(overlays)
+            self.statistics.overlays = overlays
+            self.statistics.redraw()
+        if self.frame is None:
+            return
+        every = self._identities = [self._identities[0], *(each.identity for each in overlays)]
+        self._labels = labels(every)
+        rests = differences(every)[1]
+        own, *others = (
+            ", ".join(filter(None, [i.name, r])) for i, r in zip(every, rests, strict=True)
+        )
+        lines = [
+            f"{number}: {text or each.directory.name} ({each.provenance})"
+            for number, (text, each) in enumerate(zip(others, overlays, strict=True), 1)
+        ]
+        self.summary.show_legend([f"On show: {own}".rstrip(": "), *lines] if lines else [])
+        self._caption(self.frame.results)
 
     def _caption(self, results: Results) -> None:
-        captions = [(style.INK, f"{describe_run(results)}, in {results.directory}")]
-        for number, overlay in enumerate(self.overlays, 1):
-            text = f"overlay {number}: {overlay.label}, in {overlay.directory}"
-            captions.append((style.OVERLAYS[number - 1], text))
-        self.timeline.captions = self.operations.captions = captions
+        self.title.say(f"{self._labels[0]}, {provenance(results)}")
+        set_tip(self.title, f"{self.title.text()}\n{results.directory}")
+        captions = [(style.INK, f"{self.title.text()}, in {results.directory}")]
+        self.trends.captions = captions.copy()
+        for number, each in enumerate(self.overlays, 1):
+            text = f"{self._labels[number]}, {each.provenance}, in {each.directory}"
+            captions.append((style.OVERLAYS[number - 1], f"overlay {number}: {text}"))
+        self.timeline.captions = self.operations.captions = self.statistics.captions = captions
 
-    def _predict(self, results: Results) -> None:
-        protocol, lever = results.protocol, results.calibration
-        self._prediction = self.timeline.prediction = self.operations.prediction = None
-        self._session.background.send(
-            "model",
-            lambda: theory.predict(protocol, f0_hz=lever.f0_hz, Q=lever.Q),
-            self._show_prediction,
-        )
-
-    def _show_prediction(self, prediction: theory.Prediction | None) -> None:
-        self._prediction = prediction
-        for figure in (self.timeline, self.operations):
+    def _show_model(self, model: tuple[theory.Prediction | None, str]) -> None:
+        self._model = prediction, objection = model
+        self.operations.objection = objection if self._with_model else ""
+        for figure in (self.timeline, self.operations, self.statistics):
             figure.prediction = prediction if self._with_model else None
             figure.redraw()
-
-
-def _with_unit(estimate: str, unit: str) -> str:
-    return "–" if estimate == "none" else f"{estimate} {unit}"

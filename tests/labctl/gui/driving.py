@@ -1,14 +1,31 @@
 """Does to the window what a person would."""
 
-from PyQt6.QtCore import Qt
+import threading
+
+from PyQt6.QtCore import QPoint, QPointF, Qt
+from PyQt6.QtGui import QWheelEvent
 from PyQt6.QtWidgets import QPushButton
 
+import labctl
 from labctl.gui.settings_dialog import SettingsDialog
+from labctl.sequencer import Control
 from labctl.storage import StoredRun
 
 # The first test of a cold checkout waits for Numba.
 PATIENCE_MS = 240_000
 MANY = 100_000
+_CHECK = Control.check
+
+
+def wheel(at, held=Qt.KeyboardModifier.NoModifier):
+    """One notch away from the hand."""
+    at, buttons, phase = QPointF(at), Qt.MouseButton.NoButton, Qt.ScrollPhase.NoScrollPhase
+    return QWheelEvent(at, at, QPoint(), QPoint(0, 120), buttons, held, phase, False)
+
+
+def stored_run(out, shots=3, **given):
+    given = {"erasures": 2, "calibration": "nominal", "seed": 1, "progress": False} | given
+    return labctl.run("repeated-erasure", shots=shots, out=out, **given)
 
 
 class Operator:
@@ -32,6 +49,21 @@ class Operator:
     @property
     def banner(self):
         return self.window.banner.text.text() if self.window.banner.isVisible() else ""
+
+    @property
+    def unsafe(self):
+        return self.window.unsafe.cause.text() if self.window.unsafe.isVisible() else ""
+
+    def light(self, share, monkeypatch):
+        """Set in the rig's thread, which alone may touch the simulated world."""
+        world = self.bench.world
+
+        def checked(control):
+            if threading.current_thread().name == "labctl-rig" and world.light != share:
+                world.light = share
+            _CHECK(control)
+
+        monkeypatch.setattr(Control, "check", checked)
 
     def until(self, condition):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)

@@ -4,6 +4,7 @@ import threading
 
 import pytest
 from numpy.testing import assert_array_equal
+from PyQt6.QtWidgets import QSystemTrayIcon
 
 from labctl.controller import controller
 from labctl.sequencer import State
@@ -76,5 +77,58 @@ def test_alignment_is_live_shows_clipping_and_yields_to_make_safe(launch):
     operator.press(operator.window.bar.safe)
     operator.settle()
     assert operator.bench.is_safe and "Not live" in tab.verdict.text()
-    seen = operator.bulletin.look.plots[0].series[0]
+    operator.settle()
+    seen = operator.bulletin.look.view.plots[0].series[0]
     assert_array_equal(tab.figure.curves["iq"][0].getData(), [seen.x, seen.y])
+
+
+def test_lost_light_is_realigned_while_the_run_waits(launch, monkeypatch):
+    messages = []
+    monkeypatch.setattr(QSystemTrayIcon, "showMessage", lambda _, *said: messages.append(said[0]))
+    operator = launch({"sim.mains_pm": 200})
+    window, tab = operator.window, operator.window.alignment
+    assert window.attention.tray is None
+    operator.menu("Alerts on the desktop")
+    window.tabs.setCurrentWidget(tab)
+    operator.press(tab.switch)
+    operator.until(lambda: tab.spectrum)
+    operator.press(tab.switch)
+    operator.settle()
+
+    window.bar.full_speed.setChecked(False)  # or the interlock soon gives up
+    operator.start_long_run()
+    operator.light(0.3, monkeypatch)
+    operator.until(window.banner.align.isVisible)
+    assert window.windowTitle().startswith("HELD") and messages == ["labctl: The run is held"]
+    assert operator.bulletin.look is None  # the healthy one is gone
+    operator.press(window.banner.align)
+    operator.until(lambda: "30%" in tab.verdict.text())
+    assert "bias is up" in tab.verdict.text() and not operator.bench.board.enabled
+
+    shots = operator.stored.shots
+    operator.light(1.0, monkeypatch)
+    operator.until(lambda: "100%" in tab.verdict.text() and tab.spectrum.count >= 4)
+    assert operator.bulletin.status.state is State.HELD and operator.stored.shots == shots
+    measured = tab.spectrum.plot.series[0]
+    low = measured.x < 80
+    assert measured.x[low][measured.y[low].argmax()] == pytest.approx(50, abs=4)
+    assert tab.spectrum.lever.f0_hz == pytest.approx(1350, abs=10)
+
+    window.bar.full_speed.setChecked(True)
+    operator.press(tab.switch)
+    operator.until(lambda: operator.results.shots > shots)
+    assert not window.windowTitle().startswith("HELD")
+
+
+def test_a_paused_run_can_be_aligned_and_stays_paused(launch):
+    operator = launch()
+    window, tab = operator.window, operator.window.alignment
+    operator.start_long_run()
+    operator.press(window.bar.pause)
+    operator.until(lambda: operator.session.worker.waiting)
+    window.tabs.setCurrentWidget(tab)
+    operator.press(tab.switch)
+    operator.until(lambda: tab.spectrum)
+    operator.press(tab.switch)
+    operator.until(lambda: "Not live" in tab.verdict.text())
+    assert operator.bulletin.status.state is State.PAUSED

@@ -1,13 +1,17 @@
 """Forms, files and the command line, with good input and bad."""
 
 import sys
+from functools import partial
 
 import pytest
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QFileDialog, QLabel
+from PyQt6.QtWidgets import QApplication, QFileDialog, QLabel
 
+import labctl
 from labctl.errors import InputError
+from labctl.gui import optimize_dialog
 from labctl.gui.settings_dialog import SettingsDialog
+from tests.labctl.gui.driving import wheel
 
 MARKUP = "<b>bold</b> & <img src=x>"
 
@@ -177,3 +181,34 @@ def test_layout_and_settings_persist_but_faults_do_not(launch, store):
 
     store.setValue("preferences-1", '{"shots": -5')
     assert launch().window.protocol.source == "repeated-erasure"
+
+
+def test_neither_the_wheel_nor_a_look_at_another_protocol_loses_the_parameters(launch):
+    operator = launch()
+    panel = operator.window.protocol
+    operator.set("tau_ms", "4")
+    panel.choice.setFocus()
+    QApplication.sendEvent(panel.choice, wheel(panel.choice.rect().center()))
+    assert panel.source == panel.choice.currentText() == "repeated-erasure"
+    for key in (Qt.Key.Key_Down, Qt.Key.Key_Up):
+        operator.qtbot.keyClick(panel.choice, key)
+        operator.settle()
+    assert panel.parameters == {"tau_ms": 4, "erasures": 2}
+
+
+def test_a_search_ends_with_its_protocol_ready_to_run(launch, monkeypatch):
+    monkeypatch.setattr(optimize_dialog, "optimize", partial(labctl.optimize, workers=1))
+    operator = launch()
+    panel = operator.window.protocol
+    operator.press(panel.optimize)
+    dialog = operator.dialog(optimize_dialog.OptimizeDialog)
+    operator.type(dialog.form.editors["effort"], "0.001")
+    operator.type(dialog.form.editors["duration_ms"], "1e6")
+    operator.press(dialog.yes)
+    operator.settle()
+    assert "duration_ms" in dialog.remark.text()
+    operator.type(dialog.form.editors["duration_ms"], "1")
+    operator.press(dialog.yes)
+    operator.settle()
+    assert "new protocol is loaded" in operator.banner and "least-work" in panel.source
+    assert operator.run().protocol.duration_s == pytest.approx(2.5e-3)

@@ -3,6 +3,7 @@
 import signal
 
 import pytest
+from PyQt6.QtCore import QPoint
 from PyQt6.QtWidgets import QMessageBox
 
 import labctl
@@ -28,7 +29,7 @@ def fail_to_make_safe(operator):
     operator.bench.bias.dead = True
     operator.press(operator.window.bar.safe)
     operator.settle()
-    assert operator.banner.count("bias may still be on") == 1
+    assert operator.unsafe.count("bias may still be on") == 1
 
 
 def resume_long_run(operator):
@@ -38,6 +39,22 @@ def resume_long_run(operator):
     shots = operator.results.shots
     operator.press(operator.window.banner.resume)
     operator.until(lambda: operator.results.shots > shots)
+
+
+def test_an_unsafe_rig_has_a_state_of_its_own_which_ends_when_it_is_safe(launch):
+    operator = launch({"faults.board_dies_at": 3})
+    window = operator.window
+    layout = window.tabs.geometry(), window.tabs.mapTo(window, QPoint())
+    operator.run()
+    assert "could not be made safe" in operator.unsafe and "safe" not in operator.banner
+    assert "shots are stored" in operator.banner
+    assert window.windowTitle().startswith("NOT SAFE")
+    assert (window.tabs.geometry(), window.tabs.mapTo(window, QPoint())) == layout
+    operator.press(window.banner.dismiss)
+    operator.press(window.unsafe.again)
+    operator.settle()
+    assert not operator.unsafe and "SAFE" not in window.windowTitle()
+    assert operator.bench.is_safe
 
 
 def test_closing_with_a_dead_board(launch):
@@ -115,7 +132,7 @@ def test_a_resumed_run_tells_of_the_source_as_well_as_the_daq(launch):
     operator.bench.bias.dead = True
     operator.press(operator.window.bar.pause)
     operator.settle()
-    assert "DAQ" in operator.banner and operator.banner.count("bias may still be on") == 1
+    assert "DAQ" in operator.banner and operator.unsafe.count("bias may still be on") == 1
     assert operator.window.rig.values["Bias"].text() == "unknown"
     operator.window.close()
     expect_alarm(operator, "bias may still be on")
@@ -142,7 +159,7 @@ def test_closing_when_that_source_would_not_ramp_either(launch, monkeypatch):
 
     monkeypatch.setattr("drivers.BiasSource._set", refuse)
     operator = launch({"faults.source_live_v": 100, "faults.wrong_firmware": True})
-    assert operator.banner.count("bias may still be on") == 1
+    assert operator.unsafe.count("bias may still be on") == 1
     operator.window.close()
     expect_alarm(operator, "bias may still be on")
     assert operator.bench.bias.level_v == 100

@@ -4,21 +4,26 @@ import csv
 import json
 
 import numpy as np
+import pytest
 from numpy.testing import assert_array_equal
 from PyQt6.QtGui import QImage
+from PyQt6.QtWidgets import QMessageBox
 
 import labctl
 from labctl import cli
+from labctl.gui.job_dialog import JobDialog
 from labctl.gui.scan_dialog import ScanDialog
 from labctl.sequencer import State
+from labctl.sequencer.plan import Job
 
 
 def scan(operator, values):
     operator.press(operator.window.scan)
     dialog = operator.dialog(ScanDialog)
     operator.type(dialog.values, values)
-    operator.press(dialog.add)
+    operator.press(dialog.yes)
     operator.settle()
+    return dialog
 
 
 def states(operator):
@@ -55,7 +60,7 @@ def test_a_scan_is_run_saved_for_the_cli_and_overlaid(launch, tmp_path, capsys):
     operator.settle()
     _, work = window.results.operations.others[0]
     assert_array_equal(work.dots.getData()[1], first.work_kT)
-    assert "tau_ms=6" in window.results.overlays[0].label
+    assert "1: tau_ms=6" in window.results.summary.legend[1].text()
     operator.menu("Clear overlays")
     assert not work.dots.getData()[1].size
 
@@ -64,10 +69,64 @@ def test_a_scan_is_run_saved_for_the_cli_and_overlaid(launch, tmp_path, capsys):
     assert states(operator)[2:] == [State.IDLE] * 2
 
 
+def test_a_range_is_scanned_edited_and_plotted_with_the_model(launch):
+    operator = launch(shots=4)
+    tab, queue = operator.window.queue, operator.session.worker.queue
+    dialog = scan(operator, "-1:1:1")
+    assert "At tau_ms = -1" in dialog.remark.text() and not queue.entries
+    for text, words in [("1:6:4", "whole steps"), ("2,5 3,5", "decimal point"), ("4 4.0", "twice")]:
+        operator.type(dialog.values, text)
+        assert words in dialog.remark.text().lower() and not dialog.yes.isEnabled()
+    operator.answer(dialog, "Cancel")
+
+    scan(operator, "4:6:1")
+    tab.table.topLevelItem(2).setSelected(True)
+    operator.press(tab.edit)
+    operator.settle()
+    dialog = operator.dialog(JobDialog)
+    operator.type(dialog.form.editors["tau_ms"], "-8")
+    operator.press(dialog.yes)
+    operator.settle()
+    assert "greater than 0" in dialog.remark.text()
+    operator.type(dialog.form.editors["tau_ms"], "8")
+    operator.type(dialog.shots, "3")
+    operator.press(dialog.yes)
+    operator.settle()
+    assert not tab.scan.isVisible()
+    operator.press(tab.start)
+    operator.settle()
+
+    runs = [labctl.load(entry.directory) for entry in queue.entries]
+    assert [run.shots for run in runs] == [4, 4, 3] and tab.scan.isVisible()
+    assert_array_equal(tab.scan.work.dots.getData(), [[4, 5, 8], [run.work_sat_kT for run in runs]])
+    low, high = tab.scan.success.bars.getData()[1][:2] / 100
+    assert (low, high) == pytest.approx(
+        (runs[0].success_rate_low[-1], runs[0].success_rate_high[-1])
+    )
+    models = [labctl.theory.predict(run.protocol, f0_hz=1350, Q=90).work_sat_kT for run in runs]
+    assert tab.scan.models[0].getData()[1] == pytest.approx(models)
+    with pytest.raises(labctl.InputError, match="has begun"):
+        queue.edit(queue.entries[0].number, queue.entries[1].job)
+
+
+def test_a_queue_outlives_the_window_and_both_ends_say_so(launch):
+    operator = launch()
+    scan(operator, "4 5")
+    operator.start_long_run()
+    operator.window.close()
+    assert "queue is kept too, with 2 runs" in operator.dialog(QMessageBox).text()
+    operator.leave()
+    assert "as you left it, with 2 runs" in launch().banner
+
+
 def test_a_bad_run_holds_the_queue_back_and_a_fault_ends_it(launch, tmp_path):
     operator = launch({"faults.kick_at": 2})
     tab = operator.window.queue
-    scan(operator, "4 -1 5")
+    operator.window.queue.add(
+        [Job("repeated-erasure", 6, {"erasures": 2, "tau_ms": tau}) for tau in (4, -1, 5)]
+    )
+    operator.window.tabs.setCurrentWidget(tab)
+    operator.settle()
     assert "Run 2 of the queue" in tab.summary.text() and not tab.start.isEnabled()
     tab.table.topLevelItem(1).setSelected(True)
     operator.press(tab.remove)
@@ -101,7 +160,7 @@ def test_a_stored_run_is_shown_and_exported_exactly(launch, tmp_path):
     assert window.rig.values["Data"].text() == "stored, not live"
 
     def exported(figure, plot):
-        window.export.save_data(figure, plot, tmp_path / "data.csv")
+        window.menus.export.save_data(figure, plot, tmp_path / "data.csv")
         operator.settle()
         comment, *lines = (tmp_path / "data.csv").read_text(encoding="utf-8").splitlines()
         header, *rows = csv.reader(lines)
@@ -117,14 +176,20 @@ def test_a_stored_run_is_shown_and_exported_exactly(launch, tmp_path):
     _, *density = exported(tab.timeline, tab.timeline.density_plot).values()
     assert_array_equal(np.array(density, np.float32).T, taken.curves.density)
 
-    window.export.fill()
-    assert "Success rate…" in [action.text() for action in window.export.tables.actions()]
+    window.menus.export.fill()
+    assert "Success rate…" in [action.text() for action in window.menus.export.tables.actions()]
     for name in ("plot.png", "plot.svg"):
-        window.export.save_picture(tab.timeline, None, tmp_path / name)
+        window.menus.export.save_picture(tab.timeline, None, tmp_path / name)
     assert QImage(str(tmp_path / "plot.png")).width() == 2 * tab.timeline.width()
     assert "simulated rig" in (tmp_path / "plot.svg").read_text(encoding="utf-8")
 
-    window.export.save_picture(tab.timeline, None, tmp_path / "nowhere" / "plot.png")
+    for name in ("one.png", "one.pdf"):
+        window.menus.export.save_picture(tab.timeline, tab.timeline.kinetic_plot, tmp_path / name)
+    assert QImage(str(tmp_path / "one.png")).height() < tab.timeline.height()
+    assert (tmp_path / "one.pdf").read_bytes().count(b"/Type /Page\n") == 1
+    assert not tab.timeline.kinetic_plot.getAxis("bottom").style["showValues"]
+
+    window.menus.export.save_picture(tab.timeline, None, tmp_path / "nowhere" / "plot.png")
     operator.settle()
     assert "Cannot export" in operator.banner
     window.open_run(tmp_path)

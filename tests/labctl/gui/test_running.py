@@ -41,7 +41,7 @@ def test_what_is_plotted_at_the_end_is_what_analyze_reports(launch, monkeypatch)
 
     # Zoomed in, every point is there as it is.
     timeline, curves = tab.timeline, analysed.curves
-    tab.zoom.operation.setValue(2)
+    tab.shots.zoom.setValue(2)
     operator.settle()
     assert [plot.viewRange()[0] for plot in timeline.plots] == [pytest.approx([14, 28])] * 3
     t_ms, log_kinetic = timeline.kinetic.getData()
@@ -67,7 +67,7 @@ def test_what_is_plotted_at_the_end_is_what_analyze_reports(launch, monkeypatch)
     operator.qtbot.mouseDClick(viewport, Qt.MouseButton.LeftButton, pos=middle)
     operator.qtbot.mouseRelease(viewport, Qt.MouseButton.LeftButton, pos=middle)
     operator.settle()
-    assert tab.zoom.operation.value() == 0
+    assert tab.shots.zoom.value() == 0
     assert len(timeline.image.image) < curves.t_ms.size
     assert_allclose(timeline.image.image.mean(0), curves.density.mean(0), atol=1e-3)
 
@@ -132,4 +132,4 @@ def test_damping_and_delay_compensation_reach_the_board(launch):
     results = operator.run()
     assert operator.stored.manifest["rig"]["loop"]["compensate_delay"] is True
     assert results.protocol.parameters["cold_Q"] == 10
-    assert operator.window.results.figures["Feedback"].text().endswith("kT")
+    assert operator.window.results.summary.figures["Feedback"].text().endswith("kT")

@@ -35,7 +35,7 @@ def test_a_dead_daq_leaves_a_safe_rig_and_a_run_to_resume(launch):
 def test_a_dead_board_is_never_called_safe(launch):
     operator = launch({"faults.board_dies_at": 2})
     operator.run()
-    assert "could not be made safe" in operator.banner
+    assert "could not be made safe" in operator.unsafe
     assert "safe" not in operator.window.rig.values["Bias"].text()
     assert operator.bench.bias.level_v == 0
     with pytest.raises(labctl.RunError, match="could not be made safe"):
