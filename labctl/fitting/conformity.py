@@ -65,11 +65,14 @@ class Conformity:
         self._zero, self._vain_searches = 0.0, 0
         self._total = np.zeros((2, 3))
         self._rows: list[Floats] = []
+        self._offsets: list[float] = []
 
     def add(self, x: Floats) -> None:
-        if not self._applies:
-            return
         x = x[self._played]
+        if not self._applies:
+            off_centre = x - np.sign(x - self._x0[0]) * self._x1[0]
+            self._offsets.append(float(off_centre.mean()) if x.size else 0.0)
+            return
         terms = self._terms(x - self._zero)
         if _rms(terms[0]) > self._most_rms and self._vain_searches < _MOST_VAIN_SEARCHES:
             self._search(x)
@@ -86,6 +89,10 @@ class Conformity:
             self._total += products[1:]
             fit = self._inverse(self._total) @ self._total[:, 0]
             self._zero += (means[0] - means[1:] @ fit - self._zero) / min(len(self._rows), 4)
+
+    def rough_zero(self) -> float:
+        """Where there are no findings: over time, a lever sits at its well's centre."""
+        return float(np.mean(self._offsets))
 
     def findings(self) -> Findings | None:
         """None if the shots are too short to tell anything, or the protocol has hysteresis."""

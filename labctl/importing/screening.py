@@ -18,6 +18,7 @@ SUSPECT_LIGHT, LOST_LIGHT = 0.2, 0.5
 
 _SUSPECT_DRIVE = 0.5
 _SUSPECT_UNREAD = 0.25  # of the protocol's duration
+_SUSPECT_ROUGH_ZERO = 0.25
 _SUSPECT_GAIN = 0.02
 _SUSPECT_LAG = 0.005  # of a period
 # A wrong unit is a factor of 1000. Once one shot has shown the unit to be right, only a flat x is
@@ -89,6 +90,8 @@ class Screening:
             )
         if findings:
             yield from self._misfits(findings)
+        elif abs(zero := self.conformity.rough_zero()) > _SUSPECT_ROUGH_ZERO:
+            yield self._off_the_wells(np.array([zero]))
 
     def _misfits(self, found: Findings) -> Iterator[str]:
         calibration = self._calibration
@@ -116,15 +119,17 @@ class Screening:
                 "figures are wrong. Check the protocol's X1, the calibration, and the unit of x"
             )
         if found.zeros is not None:
-            zeros = found.zeros + self._steps.zero
-            is_length = "sigma0_nm" not in calibration.unknown and not self._steps.zeros
-            option = (
-                f". If it is the zero, try --zero-nm={zeros.mean() * calibration.sigma0_nm:.3f}"
-            )
-            yield (
-                f"x lies {span_of(found.zeros)} σ0 off the wells, so the protocol or the zero does "
-                f"not fit these records{option if is_length and np.ptp(zeros) == 0 else ''}"
-            )
+            yield self._off_the_wells(found.zeros)
+
+    def _off_the_wells(self, zeros: Floats) -> str:
+        text = (
+            f"x lies {span_of(zeros)} σ0 off the wells, so the protocol or the zero does not fit "
+            "these records"
+        )
+        if np.ptp(zeros) or self._steps.zeros or "sigma0_nm" in self._calibration.unknown:
+            return text
+        zero_nm = (self._steps.zero + zeros[0]) * self._calibration.sigma0_nm
+        return f"{text}. If it is the zero, try --zero-nm={zero_nm:.3f}"
 
     def _check_spread(self, shot: RecordedShot, x: Floats) -> None:
         readout = self._steps.readout(shot)

@@ -104,8 +104,12 @@ def find_axis(
     for kind, each in said:
         if kind == "lead samples":
             each = _Statement(each.source, each.value_s * step.value_s, 0.0)
-        # Programs write 0 when they were told no start, and a date is no offset from a trigger.
-        if kind != "step" and 0 < abs(each.value_s) < _A_DATE_S:
+        # Programs write 0 when they were told no start. A date is no offset from a trigger, and
+        # nor is a time beyond all that the time channel holds.
+        latest_s = (
+            starts[0].value_s + time.values.size * step.value_s if time and starts else _A_DATE_S
+        )
+        if kind != "step" and each.value_s and each.value_s < latest_s:
             starts.append(each)
     for each in starts[1:] if needs_start else ():
         if abs(each.value_s - starts[0].value_s) > each.slack_s + step.value_s:
@@ -170,8 +174,8 @@ def _statements(attributes: Mapping[str, Any]) -> Iterator[tuple[str, _Statement
             if value > 0 and (size := _HERTZ.get(unit or "hz")):
                 yield "step", _Statement(key, 1 / (value * size), slack / (value**2 * size))
         elif kind == "step":
-            # LabVIEW writes an increment of 1 when it was told none.
-            if value > 0 and (size := SECONDS.get(unit or "s")) and value * size != 1:
+            # LabVIEW writes an increment of 1 when it was told none. No true one is as long.
+            if (size := SECONDS.get(unit or "s")) and 0 < value * size < 1:
                 yield kind, _Statement(key, value * size, slack * size)
         elif (size := SECONDS.get(unit or "s")) and (unit or kind != "lead"):
             yield kind, _Statement(key, size * (value if kind == "start" else -value), slack * size)

@@ -100,7 +100,16 @@ def shots_in(
 def _channels(node: Node, choice: ChannelChoice) -> list[NamedArray]:
     # Roles in order go to flat arrays, or else to the rows of one array.
     arrays = [a for a in node.records if not choice.order or len(a.axes) == 1]
-    return arrays if choice.finds_signal([array.trace for array in arrays]) else []
+    traces = [array.trace for array in arrays]
+    if not choice.finds_signal(traces):
+        return []
+    if not choice.names:
+        return arrays
+    # A workspace may hold the times of another record than the one that was asked for.
+    pairs = list(zip(arrays, choice.roles(traces), strict=True))
+    others = {n for array, role in pairs if role is None for n in array.lengths}
+    others -= {n for array, role in pairs if role in SIGNALS for n in array.lengths}
+    return [array for array, role in pairs if role != "t" or max(array.lengths) not in others]
 
 
 def _matrices(node: Node, choice: ChannelChoice) -> list[NamedArray]:

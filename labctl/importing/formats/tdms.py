@@ -88,10 +88,12 @@ class _Segments(io.BufferedReader):
 
 def _node(path: Path, file: Any, group: Any) -> Node:
     own, arrays = dict(group.properties), []
+    longest = max(map(len, group.channels()), default=0)
     for channel in group.channels():
+        is_time = len(channel) == longest and ChannelChoice().role_of(channel.name) == "t"
         if channel.dtype.kind in "iuf" and len(channel) == 1:
             own[channel.name] = channel[0]
-        elif channel.dtype.kind in "iufM":
+        elif channel.dtype.kind in "iuf" or (channel.dtype.kind == "M" and is_time):
             properties = dict(channel.properties)
             if channel.dtype.kind == "M":
                 properties["unit_string"] = "s"

@@ -112,6 +112,13 @@ def test_a_drifting_zero_is_followed_unless_it_is_held(truth, x, analyse, caplog
     assert "off the wells" in caplog.text
 
 
+def test_a_protocol_too_short_to_fit_still_shows_a_zero_far_off(tmp_path, x, caplog):
+    np.save(path := tmp_path / "a.npy", x[:40, None, 2125:2500] + 0.5)
+    options = {"protocol": "equilibrium", "X1": 5, "duration_ms": 1.48, "calibration": LEVER}
+    labctl.analyze(path, rate_hz=RATE_HZ, channels="x", **options)
+    assert float(caplog.text.rpartition("--zero-nm=")[2]) == pytest.approx(0.5, abs=0.03)
+
+
 def test_single_shots_are_read_again_and_damaged_ones_are_listed(x, analyse):
     data = x[:5].copy()
     data[1, 700] = np.nan

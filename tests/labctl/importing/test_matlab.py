@@ -126,6 +126,9 @@ def test_more_shots_than_samples_are_still_read_the_right_way_round(saved, turne
 def test_one_struct_among_several_is_chosen_by_its_name(saved):
     path = saved(thermal={"x": I_V[0, :20]}, erasure={"x": Q_V}, fs=RATE_HZ)
     assert_reads(path, Q_V[:, None], channels="x_nm=erasure.x")
+    path = saved(x_thermal=I_V[0, :40], x=Q_V, t=TIMES_S, fs=RATE_HZ)
+    assert_reads(path, I_V[:1, None, :40], channels="x=x_thermal")
+    assert_reads(path, Q_V[:, None], -4e-5)
 
 
 def test_shots_that_were_never_filled_in_are_listed(saved):

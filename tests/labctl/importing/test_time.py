@@ -83,6 +83,8 @@ def test_two_starts_must_agree_unless_the_user_gives_one(tmp_path):
     with pytest.raises(InputError, match=r"two starts: -1 ms by t0, and -0\.04 ms"):
         open_records(path)
     assert open_records(path, needs_start=False).first.rate_hz == RATE_HZ
+    stamped = write(tmp_path, "start time = 12.5\nts = 1700000000\nt (s),I,Q", TIMES_S)
+    assert open_records(stamped).first.start_s == pytest.approx(-4e-5)
 
 
 @pytest.mark.parametrize(
