@@ -21,20 +21,18 @@ from labctl.rig.nominal import nominal_calibration
 from labctl.storage.calibrations import save_calibration
 
 ERASURES = 6
+LEVER = nominal_calibration(load_rig(None))
 
 
-def tdms_shots(path, x_nm, copies):
+def tdms_shots(path, x_nm, copies, group="shot {}"):
     with TdmsWriter(path) as writer:
         for n in range(copies):
             said = {"wf_increment": 1e-6, "unit_string": "nm"}
-            writer.write_segment([ChannelObject(f"shot {n}", "x", x_nm[n % len(x_nm)], said)])
+            writer.write_segment([ChannelObject(group.format(n), "x", x_nm[n % len(x_nm)], said)])
 
 
 def tdms_one_channel(path, x_nm, copies):
-    with TdmsWriter(path) as writer:
-        for n in range(copies):
-            said = {"wf_increment": 1e-6, "unit_string": "nm"}
-            writer.write_segment([ChannelObject("all", "x", x_nm[n % len(x_nm)], said)])
+    tdms_shots(path, x_nm, copies, group="all")
 
 
 def v73_columns(path, x_nm, copies):
@@ -46,14 +44,16 @@ def v73_columns(path, x_nm, copies):
 
 
 def v73_rows(path, x_nm, copies):
-    """The worst way round: MATLAB stores the shots' first samples together, then their second."""
+    """The worst case: three channels, each with the shots' first samples together, and so on."""
+    phase, shots = LEVER.zero_rad + LEVER.rad_per_sigma0 * x_nm, copies // 3
+    channels = {"I": 4 * np.cos(phase), "Q": 4 * np.sin(phase), "drive": 0 * phase}
     with h5py.File(path, "w", userblock_size=512) as file:
         file["fs"] = [[1e6]]
-        stored = file.create_dataset("x", (x_nm.shape[1], copies), float, chunks=(4, copies))
-        for first in range(0, x_nm.shape[1], 1000):
-            stored[first : first + 1000] = x_nm[
-                np.arange(copies) % len(x_nm), first : first + 1000
-            ].T
+        for name, volts in channels.items():
+            stored = file.create_dataset(name, (x_nm.shape[1], shots), float, chunks=(8, shots))
+            for first in range(0, x_nm.shape[1], 1000):
+                part = slice(first, first + 1000)
+                stored[part] = volts[np.arange(shots) % len(volts), part].T
 
 
 KINDS = {each.__name__: each for each in (tdms_shots, tdms_one_channel, v73_columns, v73_rows)}
@@ -67,7 +67,7 @@ def main(gigabytes="2", *kinds):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / ("a.tdms" if "tdms" in kind else "a.mat")
             KINDS[kind](path, x_nm, copies)
-            save_calibration(nominal_calibration(load_rig(None)), Path(folder) / "calibration.json")
+            save_calibration(LEVER, Path(folder) / "calibration.json")
             options = ["--protocol=repeated-erasure", f"--set=erasures={ERASURES}", "--json"]
             command = [sys.executable, "-m", "labctl", "analyze", path, f"--calibration={folder}"]
             with (Path(folder) / "out").open("w+") as out:

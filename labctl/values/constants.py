@@ -1,5 +1,6 @@
 """A calibration as people and programs read it."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,6 +62,8 @@ def _in_other_units(calibration: Calibration, key: str, label: str) -> list[Cons
     if key == "sigma0_nm":
         name, size = "readout.sigma0", calibration.readout.sigma0 / calibration.sigma0_nm
         unit = "V" if calibration.readout.unit == "V" else "in the record's unit"
+        if (power := 3 * round(math.log10(calibration.readout.sigma0) / 3)) < -3:  # metres, likely
+            size, unit = size / 10**power, f"× 1e{power} {unit}"
     else:
         name, size, unit = "noise", 1e15 / calibration.sigma0_nm, "µσ0/√Hz"
     value, error = getattr(calibration, key), calibration.errors.get(key, 0.0)

@@ -15,7 +15,7 @@ from labctl.importing.shot import FEWEST_SAMPLES, Group, PassedOver, SampleRow, 
 
 MOST_SHOTS = 1_000_000
 
-_SLAB_BYTES = 96_000_000
+_SLAB_BYTES = 64_000_000
 _MOST_CHANNELS = 3
 _CORNER = 128
 
