@@ -44,7 +44,7 @@ def test_a_drive_cable_that_comes_off_in_mid_run_is_noticed(tmp_path, monkeypatc
         world._model = world._model._replace(lever_v_per_count=0.0)
 
     benches = watch_benches(monkeypatch)
-    Controller(AtShot(40, unplug)).run(make_plan(quick_job(tmp_path, 46)))
+    Controller(AtShot(40, unplug)).run(make_plan(quick_job(tmp_path, 70, {"run.burst_ms": 0})))
     (warning,) = events(tmp_path, "warning")
     assert "drive's wiring" in warning["message"]
     assert warning["shots"] >= 40
