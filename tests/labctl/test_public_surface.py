@@ -59,7 +59,7 @@ OPTIONS = {
 
 ATTRIBUTES = {
     "labctl:Results": "shot iter_shots per_shot plot to_xarray label name notes success_rate_low "
-    "success_rate_high jarzynski jarzynski_se jarzynski_verdict jarzynski_note",
+    "success_rate_high jarzynski jarzynski_se jarzynski_verdict jarzynski_note warnings",
     "labctl.values.shots:SingleShot": "number t_ms x v x0 x1 success first_failure plot to_xarray",
     "labctl.catalogue.listing:ListedRun": "directory name notes label status shots success_rate "
     "work_sat_kT summary",
