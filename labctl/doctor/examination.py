@@ -14,12 +14,15 @@ from labctl.rig.config import RigConfig
 
 # Name, check, and the checks that it rests on.
 Checks = tuple[tuple[str, Callable[[Patient], Verdict], tuple[str, ...]], ...]
-CHECKS: Checks = (
+_OPENING: Checks = (
     ("Board", Patient.open_board, ()),
     ("Bias source", Patient.open_bias, ()),
     ("DAQ", Patient.open_daq, ()),
     ("Gauge", Patient.open_gauge, ()),
     ("Pressure", Patient.pressure, ("Gauge",)),
+)
+CHECKS: Checks = (
+    *_OPENING,
     ("Signal range", Patient.signal_range, ("DAQ",)),
     ("Board's inputs", Patient.board_inputs, ("Board", "Signal range")),
     ("Trigger", Patient.trigger, ("Board", "DAQ", "Bias source", "Pressure")),
@@ -31,10 +34,10 @@ CHECKS: Checks = (
     ("Feedback sign", Patient.feedback_sign, ("Lever", "Board's rate", "Board's inputs")),
     ("Loop delay", Patient.loop_delay, ("Feedback sign",)),
 )
+# Someone may have left the lever plugged in, so the interlocks hold here too.
 LOOPBACK: Checks = (
-    ("Board", Patient.open_board, ()),
-    ("DAQ", Patient.open_daq, ()),
-    ("Loop-back", Patient.loop_back, ("DAQ",)),
+    *_OPENING,
+    ("Loop-back", Patient.loop_back, ("DAQ", "Bias source", "Pressure")),
 )
 
 

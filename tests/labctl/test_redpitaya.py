@@ -10,6 +10,7 @@ from labctl.doctor import examine
 from labctl.rig.bench import Bench
 from labctl.rig.config import load_rig
 from tests.firmware.redpitaya.test_top import means
+from tests.labctl.quick import watch_benches
 
 REAL = '[board]\nkind = "redpitaya"\nbitfile = "labctl.bit"\n'
 
@@ -79,6 +80,12 @@ def test_the_loop_back_test_measures_the_board_and_finds_mistakes(monkeypatch):
     assert "jumpers are at HV" in found(**{"sim.board_input_range_v": 20})
     monkeypatch.setattr(Bench, "loop_back", lambda bench: None)
     assert "join the two with one cable" in found()
+
+
+def test_the_loop_back_test_drives_nothing_past_an_interlock(monkeypatch):
+    benches = watch_benches(monkeypatch, lambda bench: setattr(bench.gauge, "status", 3))
+    assert examine(load_rig("redpitaya"), seed=1, loopback=True)[-1].blocked_by == "Pressure"
+    assert benches[0].faults.triggers == 0
 
 
 def test_calibration_takes_the_delay_from_the_levers_response():
