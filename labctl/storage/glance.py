@@ -1,6 +1,7 @@
-"""How a run stands, read in well under a millisecond. A list of runs needs no more than this."""
+"""How a run stands, read without opening its shots. A list of runs needs no more than this."""
 
-import json
+import os
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,12 @@ from typing import Any
 import h5py
 import numpy as np
 from filelock import FileLock, Timeout
+from pydantic_core import from_json
 
 from labctl.errors import RunError
 from labctl.storage import hdf, layout, parts
 
-_SUMMARY = b"results/summary/json"
+_SUMMARY = "results/summary/json"
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Glance:
 
 def glance(directory: Path) -> Glance:
     state = layout.read_state(directory)
-    manifest, summary = _read_json(directory / layout.ENTRY, b"manifest/json", _SUMMARY)
+    manifest, summary = _read_json(directory / layout.ENTRY, "manifest/json", _SUMMARY)
     status, shots = state.status, state.shots
     if status == layout.UNFINISHED:
         status = "running" if has_writer(directory) else "killed"
@@ -53,29 +55,24 @@ def has_writer(directory: Path) -> bool:
     return False
 
 
-def _read_json(path: Path, *names: bytes) -> list[dict[str, Any]]:
-    """As `hdf.reading` and `hdf.read_json` do, but without h5py's costly objects."""
+def _read_json(path: Path, *names: str) -> list[dict[str, Any]]:
+    """An empty object for each name that the file lacks."""
+    # The quick way takes half as long. It fails if this process has the file open otherwise.
+    with suppress(*hdf.DAMAGE, ValueError):
+        access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+        access.set_file_locking(False, True)
+        with closing(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access)) as file:
+            return [from_json(_read_text(file, name)) for name in names]
     try:
-        with layout.open_to_read(path) as raw:
-            access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
-            access.set_fileobj_driver(h5py.h5fd.fileobj_driver, raw)
-            file = h5py.h5f.open(repr(raw).encode("ascii", "replace"), h5py.h5f.ACC_RDONLY, access)
-            try:
-                return [_read_one(file, name) for name in names]
-            finally:
-                file.close()
+        with hdf.reading(path) as file:
+            return [hdf.read_json(file[name]) if name in file else {} for name in names]
     except hdf.DAMAGE as error:
         raise RunError(f"{path} is damaged, or is not a labctl run ({error}).") from error
 
 
-def _read_one(file: h5py.h5f.FileID, name: bytes) -> dict[str, Any]:
-    if name == _SUMMARY and not file.links.exists(b"results"):
-        return {}
-    dataset = h5py.h5d.open(file, name)
-    try:
+def _read_text(file: h5py.h5f.FileID, name: str) -> bytes:
+    with closing(h5py.h5d.open(file, name.encode("ascii"))) as dataset:
         kind = dataset.get_type()
         text = np.empty(1, f"S{kind.get_size()}")
         dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, text, kind)
-    finally:
-        dataset.close()
-    return dict(json.loads(text[0]))
+    return bytes(text[0])
