@@ -79,7 +79,7 @@ def distributions_figure(found: Distributions) -> Figure:
 
 
 def distributions_table(found: Distributions) -> Table:
-    columns = {}
+    columns: dict[str, Floats] = {}
     for (name, group), counts in found.counts.items():
         edges = found.edges_kT[name]
         columns |= {f"{name}_from_kT": edges[:-1], f"{name}_to_kT": edges[1:]}

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from labctl.reporting.style import (
     BLUE,
@@ -134,7 +135,7 @@ def draw_density(axes: Axes, curves: Curves, until_ms: float | None = None) -> A
 
 
 def draw_density_map(
-    axes: Axes, density: Floats, until_ms: float, edges: tuple[float, float]
+    axes: Axes, density: ArrayLike, until_ms: float, edges: tuple[float, float]
 ) -> AxesImage:
     """`density` has a row for each time from 0 to `until_ms`, and bins of x between `edges`."""
     image = axes.imshow(

@@ -100,7 +100,8 @@ class Ledger:
         with self._sums_turn:
             reader = StoredShots(self.writer.directory, self.header, self.shots)
             said = dict.fromkeys([*self._facts["warnings"], *self.writer.warnings])
-            return self._totals.results(**self._facts | {"warnings": tuple(said)}, reader=reader)
+            facts: dict[str, Any] = self._facts | {"warnings": tuple(said)}
+            return self._totals.results(**facts, reader=reader)
 
     def save(self) -> None:
         results = self.results()
