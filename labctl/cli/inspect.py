@@ -9,7 +9,7 @@ from typing import Any
 
 from labctl.cli import options
 from labctl.errors import InputError
-from labctl.importing.inspecting import Sighting, draw, inspect_files
+from labctl.importing.inspecting import FileSighting, draw, inspect_files
 from labctl.paths import user_path
 from labctl.wording import format_duration, one_line
 
@@ -43,7 +43,7 @@ def main(args: argparse.Namespace) -> int:
     return 2 if facts["command"] is None else 0
 
 
-def _facts(seen: Sighting, args: argparse.Namespace) -> dict[str, Any]:
+def _facts(seen: FileSighting, args: argparse.Namespace) -> dict[str, Any]:
     first, records = seen.first, seen.records
     left_out = records.left_out.items() if records else ()
     return {
@@ -65,7 +65,7 @@ def _facts(seen: Sighting, args: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def _command(seen: Sighting, args: argparse.Namespace) -> str | None:
+def _command(seen: FileSighting, args: argparse.Namespace) -> str | None:
     """Words in capitals are for the user to fill in. None if no option would help."""
     lacks_unit = seen.hint and "UNIT" in seen.hint.channels
     if seen.problem and not (seen.needs_rate or lacks_unit):

@@ -29,7 +29,7 @@ class SeenChannel:
 
 
 @dataclass
-class Sighting:
+class FileSighting:
     """`first` is the first shot, if that can be read as things stand or by following `hint`."""
 
     files: int
@@ -43,10 +43,10 @@ class Sighting:
     records: Records | None = None
 
 
-def inspect_files(paths: Sequence[PathName], **options: Any) -> Sighting:
+def inspect_files(paths: Sequence[PathName], **options: Any) -> FileSighting:
     """Reads every shot, so that a gap in the last one shows too. `options` are `Records`'s."""
     records = Records(paths, **options)
-    seen = Sighting(len(records.files))
+    seen = FileSighting(len(records.files))
     try:
         try:
             _look(seen, records)
@@ -66,7 +66,7 @@ def inspect_files(paths: Sequence[PathName], **options: Any) -> Sighting:
     return seen
 
 
-def _look(seen: Sighting, records: Records) -> None:
+def _look(seen: FileSighting, records: Records) -> None:
     with closing(records.groups()) as groups:
         if group := next(groups, None):
             with records.sparing(group.label):
@@ -93,7 +93,7 @@ def _channels(group: Group, records: Records) -> list[SeenChannel]:
     ]
 
 
-def draw(seen: Sighting, path: Path) -> None:
+def draw(seen: FileSighting, path: Path) -> None:
     """The first shot, one panel to a channel. No file is replaced."""
     # Matplotlib takes half a second to import, which only a picture need pay.
     from matplotlib.figure import Figure
