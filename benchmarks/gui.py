@@ -1,12 +1,14 @@
 """The window under load: shot-to-screen latency, stalls of the event loop, and memory.
 
-    python benchmarks/gui.py [--paced 80] [--shots 2000] [--size 1920x1080]
+    python benchmarks/gui.py [--paced 80] [--runs 1000] [--shots 2000] [--size 1920x1080]
 
-It uses DISPLAY if there is one, and otherwise starts Xvfb. The protocol is the paper's.
+It uses DISPLAY if there is one, and otherwise starts Xvfb. The protocol is the paper's. At a
+real rig's pace the run browser is open beside the plots, on a folder of many runs.
 """
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,6 +20,7 @@ import numpy as np
 import psutil
 from PyQt6.QtCore import QEvent, QEventLoop, QObject, QSettings, Qt, QTimer
 
+import labctl
 from labctl.gui import app
 from labctl.gui.window import Window
 from labctl.storage import StoredRun
@@ -90,6 +93,32 @@ def start(window: Window, shots: int, full_speed: bool) -> None:
         sys.exit(window.log.toPlainText())
 
 
+def fill(folder: Path, runs: int) -> None:
+    """With copies of five short runs, each with a note of its own."""
+    for number in range(runs):
+        out = folder / f"stored-{number:04}"
+        if number < 5:
+            given = {"erasures": 2, "tau_ms": 2 + number, "keep": "results", "progress": False}
+            labctl.run("repeated-erasure", shots=2, out=out, calibration="nominal", **given)
+        else:
+            shutil.copytree(folder / f"stored-{number % 5:04}", out, copy_function=link_or_copy)
+        labctl.note(out, f"Note {number}")
+
+
+def link_or_copy(source: str, target: str) -> None:
+    (os.link if source.endswith(".h5") else shutil.copy)(source, target)
+
+
+def browse(window: Window) -> None:
+    clicked_s = time.monotonic()
+    window.detach_runs()
+    until(lambda: window.runs.listing)
+    window.runs.table.viewport().repaint()
+    print(f"Listed {len(window.runs.table.rows)} runs in {time.monotonic() - clicked_s:.2f} s")
+    apart = window.runs.window()
+    apart.setGeometry(0, window.height() // 2, window.width() // 3, window.height() // 2)
+
+
 def paced(window: Window, shots: int) -> None:
     """Half of the time on the whole shot, half zoomed to one erasure."""
     clicked_s = time.monotonic()
@@ -155,10 +184,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--paced", type=int, default=80, help="shots at a real rig's pace")
     parser.add_argument("--shots", type=int, default=2000, help="shots at full speed, for memory")
+    parser.add_argument("--runs", type=int, default=1000, help="stored runs in the browser")
     parser.add_argument("--size", default="1920x1080")
     args = parser.parse_args()
     ensure_display(args.size)
     with tempfile.TemporaryDirectory() as folder:
+        fill(Path(folder), args.runs)
         application = app.start_qt()
         store = QSettings(str(Path(folder, "preferences.ini")), QSettings.Format.IniFormat)
         with app.running(app.Request(runs=folder), store) as window:
@@ -166,9 +197,12 @@ def main() -> None:
             window.show()
             until(lambda: not window.session.worker.activities and window.session.background.idle)
             print(f"{args.size} on {application.platformName()}, {os.cpu_count()} cores")
+            browse(window)
             paced(window, args.paced)
+            window.runs.window().close()
             frozen(window)
-            memory(window, args.shots)
+            if args.shots:
+                memory(window, args.shots)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,10 @@ _LIBRARIES = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "target", nargs="?", metavar="PROTOCOL|RUN", help="a protocol to load or a run to show"
+        "target",
+        nargs="?",
+        metavar="PROTOCOL|RUN",
+        help="a protocol to load or a run to show or follow",
     )
     options.add_rig(parser)
     options.add_set(parser)

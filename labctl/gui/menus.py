@@ -50,6 +50,7 @@ class Menus:
         self.options = {key: self._add(view, text, self._apply) for key, text in _OPTIONS.items()}
         view.addSeparator()
         self._add(view, "&Clear overlays", window.results.clear_overlays)
+        self._add(view, "&Runs in their own window", window.detach_runs)
         view.addSeparator()
         self.desktop = self._add(view, "Alerts on the &desktop", self._apply)
         checked = {self.options[key]: window.preferences.options.get(key) for key in _OPTIONS}

@@ -81,7 +81,7 @@ class Viewer:
 
     def _offer_resuming(self, sighting: Sighting) -> None:
         session, frame = self._session, sighting.frame
-        if session.busy:  # what is said of the present work matters more
+        if session.busy or session.watching:  # what is said of the present work matters more
             return
         session.bulletin.notice = None
         if frame and not (frame.results.complete or sighting.live):

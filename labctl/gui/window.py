@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PyQt6.QtCore import QSize, Qt, QTimer, pyqtSignal
 from PyQt6.QtGui import QCloseEvent
-from PyQt6.QtWidgets import QFrame, QMainWindow, QSplitter, QTabWidget, QWidget
+from PyQt6.QtWidgets import QDialog, QFrame, QMainWindow, QSplitter, QTabWidget, QWidget
 
 from labctl.catalogue.listing import ListedRun, listed_run
 from labctl.errors import InputError
@@ -80,6 +80,7 @@ class Window(QMainWindow):
         self.log, self.last_line = log_view(LOG_LINES), Line(tone="muted")
         self.log.setFrameShape(QFrame.Shape.NoFrame)
         self.tabs = QTabWidget()
+        self.tabs.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 54))
         for name in _TABS:
             place = self.tabs.addTab(getattr(self, name), name.capitalize())
             self.tabs.setTabVisible(place, not session.watching or name in _WATCHING_TABS)
@@ -235,8 +236,22 @@ class Window(QMainWindow):
 
     def find_run(self) -> None:
         self._turn_to(self.runs)
+        self.runs.activateWindow()
         self.runs.search.setFocus()
         self.runs.search.selectAll()
+
+    def detach_runs(self) -> None:
+        """So that a live run stays in view. Closing that window brings the tab back."""
+        if (place := self.tabs.indexOf(self.runs)) < 0:
+            return
+        self.tabs.removeTab(place)
+        apart = QDialog(self)
+        apart.setWindowTitle("Runs")
+        apart.setLayout(column(self.runs))
+        apart.resize(self.tabs.width(), self.tabs.height() * 2 // 3)
+        apart.finished.connect(lambda: self.tabs.insertTab(place, self.runs, "Runs"))
+        self.runs.show()
+        dialogs.present(apart)
 
     def annotate_shown(self) -> None:
         if (frame := self.results.frame) and frame.results.directory:

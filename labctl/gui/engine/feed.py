@@ -11,7 +11,6 @@ from labctl.rig.alerts import Alert
 from labctl.rig.interlocks import Readings
 from labctl.sequencer import Listener, Progress, State
 from labctl.values.results import Results
-from labctl.wording import describe_protocol
 
 FRAME_GAP_S = 0.15
 """A copy of the results costs about as much as simulating a shot, and no eye needs more."""
@@ -69,7 +68,7 @@ class Feed(Listener):
             self._bulletin.log(f"Complete: {describe_outcome(results)}")
 
     def began(self, results: Results) -> None:
-        self._bulletin.log(f"Taking {describe_protocol(results.protocol)} in {results.directory}")
+        self._bulletin.log(f"Taking {results.label} in {results.directory}")
         self._bulletin.frame = Frame(results)
         results.curves.counts.copy()  # fresh memory is slow, so warm some for the first frame
         self._count(results.shots, results.shots_requested)

@@ -50,8 +50,9 @@ class Shelf:
         self.folder = folder
         self._known: dict[Path, tuple[object, ListedRun, tuple[str, ...], str]] = {}
         self._listing = Listing()
+        self._compared: tuple[str, dict[Path, str]] = ("", {})
 
-    def list(self) -> Listing:
+    def read(self) -> Listing:
         """The same object as before, if nothing has changed."""
         known, changed = {}, False
         for directory in run_directories(self.folder):
@@ -61,10 +62,7 @@ class Shelf:
                 entry = (stamp, run, cells := _cells(run), _words(run, cells))
             known[directory] = entry
         if changed or known.keys() != self._known.keys():
-            sound = [run for _, run, _, _ in known.values() if run.status != "damaged"]
-            identities = [run.identity for run in sound]
-            shared, rests = differences(identities)
-            settings = {run.directory: rest for run, rest in zip(sound, rests, strict=True)}
+            shared, settings = self._compare([run for _, run, _, _ in known.values()])
             rows = [
                 Shelved(run, (*cells[:2], settings.get(folder) or cells[2], *cells[3:]), words)
                 for folder, (_, run, cells, words) in known.items()
@@ -72,6 +70,14 @@ class Shelf:
             self._listing = Listing(rows, shared)
         self._known = known
         return self._listing
+
+    def _compare(self, runs: Sequence[ListedRun]) -> tuple[str, dict[Path, str]]:
+        """Slow for many runs, but needed only when one comes or goes."""
+        sound = {run.directory: run.identity for run in runs if run.status != "damaged"}
+        if sound.keys() != self._compared[1].keys():
+            shared, rests = differences([*sound.values()])
+            self._compared = shared, dict(zip(sound, rests, strict=True))
+        return self._compared
 
 
 def local_time(text: object, form: str = "%Y-%m-%d %H:%M") -> str:

@@ -18,6 +18,7 @@ from labctl.values.calibration import Calibration
 from protocols import Protocol
 
 _ENDS = {"complete": State.COMPLETE, "stopped": State.STOPPED, "failed": State.FAILED}
+_KILLED = "the program that took it has died, so the bias may still be on"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +49,14 @@ class Follower:
             self._analyser = self._header.analyser()
         found = glance(self.directory)  # first, so that a run seen to have ended is read whole
         results = (frame := self._read(found)).results
-        state, reason = _ENDS.get(found.status, State.STOPPED), found.reason
+        state = _ENDS.get(found.status, State.FAILED)
+        reason = _KILLED if found.status == "killed" else found.reason
         if live := found.status == "running":
             changes = [event for event in self._run.events() if event.get("kind") == "state"]
-            state = State(changes[-1]["state"]) if changes else State.RUNNING
-            reason = str(changes[-1]["message"]).partition(": ")[2] if changes else ""
+            state, reason = State.RUNNING, ""
+            if changes and changes[-1]["state"] not in _ENDS:  # or it is of an earlier session
+                state = State(changes[-1]["state"])
+                reason = str(changes[-1]["message"]).partition(": ")[2]
         count = f"{results.shots} of {results.shots_requested} shots"
         headway = Headway(state, count, results.shots / results.shots_requested)
         return Sighting(frame, headway, reason, live)

@@ -48,6 +48,8 @@ class AlignmentTab(QWidget):
             worker.stop_aligning()
         elif worker.waiting or self._session.require_free():
             self._views.clear()
+            if (notice := self._session.bulletin.notice) and notice.realign:
+                self._session.bulletin.notice = None  # its reading is about to be out of date
             worker.align(self._session.choice)
 
     def refresh(self) -> None:

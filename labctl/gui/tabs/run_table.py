@@ -13,7 +13,7 @@ from labctl.gui.widgets import as_tip
 
 _COLOURS = {"running": style.BLUE, "failed": style.RED, "damaged": style.RED}
 _SHOTS = COLUMNS.index("Shots")
-_WIDTHS = (17, 12, 29, 10, 8, 19, 13)
+_WIDTHS = (17, 12, 26, 10, 7, 22, 14, 8)
 """In digits."""
 _ROOT = QModelIndex()
 

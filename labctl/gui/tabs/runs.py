@@ -94,7 +94,7 @@ class RunsTab(QWidget):
         if time.monotonic() > self._due_s and not background.pending("runs"):
             if self.listing is None:
                 self.count.say(f"Reading {self._shelf.folder}…")
-            background.send("runs", self._shelf.list, self._list, routine=self._due_s > 0)
+            background.send("runs", self._shelf.read, self._list, routine=self._due_s > 0)
             self._due_s = time.monotonic() + _LIST_EVERY_S
         runs = self._selected
         sound = bool(runs) and all(run.status != "damaged" for run in runs)
@@ -114,11 +114,13 @@ class RunsTab(QWidget):
         if listing is not self.listing:
             self.listing = listing
             self.table.show_listing(listing)
-            self._search()
+            self._count()
 
-    def _search(self) -> None:
-        if self.sender() is self.search:
-            self.table.search(self.search.text())
+    def _search(self, text: str) -> None:
+        self.table.search(text)
+        self._count()
+
+    def _count(self) -> None:
         listing, found = self.listing or Listing(), len(self.table.rows)
         runs = f"{len(listing.rows)} run{'s' * (len(listing.rows) != 1)} in {self._shelf.folder}"
         shared = f". All have {listing.shared}" if listing.shared else ""

@@ -89,11 +89,13 @@ def test_a_stored_run_is_shown_and_repeated_while_another_is_taken(launch, tmp_p
     (entry,) = operator.session.worker.queue.entries
     assert make_plan(operator.session.choice.place(entry.job)).identity.label == earlier.label
 
-    operator.menu("Find a run…")
+    operator.menu("Runs in their own window")
     operator.press(tab.view)
     operator.until(lambda: operator.results.directory == earlier.directory)
     operator.press(window.results.back)
     operator.until(lambda: operator.results.directory == live)
+    assert tab.isVisible() and window.results.isVisible()
+    tab.window().close()
     operator.press(window.bar.stop)
     operator.settle()
 

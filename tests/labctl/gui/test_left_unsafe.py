@@ -133,7 +133,7 @@ def test_a_resumed_run_tells_of_the_source_as_well_as_the_daq(launch):
     operator.press(operator.window.bar.pause)
     operator.settle()
     assert "DAQ" in operator.banner and operator.unsafe.count("bias may still be on") == 1
-    assert operator.window.rig.values["Bias"].text() == "unknown"
+    assert operator.window.rig.values["Bias"].text() == "may still be on"
     operator.window.close()
     expect_alarm(operator, "bias may still be on")
 
