@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QGridLayout, QWidget
 
 from labctl.gui.engine.bulletin import Frame
 from labctl.gui.session import Session
-from labctl.gui.widgets import Line, Text
+from labctl.gui.widgets import OneLine, Text
 from labctl.sequencer import State
 
 _ROWS = ("Name", "Bias", "Pressure", "Interlocks", "Calibration", "Data")
@@ -18,7 +18,7 @@ class RigPanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self.values = {name: Line() for name in _ROWS}
+        self.values = {name: OneLine() for name in _ROWS}
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(3)

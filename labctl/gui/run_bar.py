@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QApplication, QCheckBox, QProgressBar, QSizePolicy, 
 
 from labctl.gui.engine.worker import Activity
 from labctl.gui.session import Session
-from labctl.gui.widgets import Line, Text, button, column, row, set_tip
+from labctl.gui.widgets import OneLine, Text, button, column, row, set_tip
 from labctl.sequencer import State
 from labctl.wording import format_duration
 
@@ -37,7 +37,7 @@ class RunBar(QWidget):
         )
         self.pause.setMinimumWidth(self.fontMetrics().horizontalAdvance("Don't pause") + 44)
         self.stop = button("Stop", worker.stop, "Stop now, keep the shots and make the rig safe")
-        self.state, self.left = Line(), Text(tone="muted")
+        self.state, self.left = OneLine(), Text(tone="muted")
         self.progress = QProgressBar()
         self.progress.setRange(0, _STEPS)
         self.progress.setTextVisible(False)

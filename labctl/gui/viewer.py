@@ -16,7 +16,7 @@ _POLL_S = 2.0
 _KEY = "run"
 
 
-class Viewer:
+class RunViewer:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._follower: Follower | None = None

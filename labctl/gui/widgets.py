@@ -63,7 +63,7 @@ class Text(QLabel):
                 self.setVisible(bool(text))
 
 
-class Line(Text):
+class OneLine(Text):
     """One line that never widens its panel. What does not fit is in the tool tip."""
 
     def __init__(self, text: str = "", tone: str = "") -> None:

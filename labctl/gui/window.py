@@ -30,7 +30,7 @@ from labctl.gui.tabs.preview import PreviewTab
 from labctl.gui.tabs.queue import QueueTab
 from labctl.gui.tabs.results import ResultsTab
 from labctl.gui.tabs.runs import RunActions, RunsTab
-from labctl.gui.widgets import Line, button, column, holding, log_view, row, rule, scrolling
+from labctl.gui.widgets import OneLine, button, column, holding, log_view, row, rule, scrolling
 from labctl.rig.config import RUN_SECTIONS, settable_keys
 from labctl.sequencer import State
 from labctl.sequencer.plan import MAX_SHOTS, Job
@@ -77,7 +77,7 @@ class Window(QMainWindow):
             RunsTab(session, actions),
         )
         self.alignment, self.calibration = AlignmentTab(session), CalibrationTab(session)
-        self.log, self.last_line = log_view(LOG_LINES), Line(tone="muted")
+        self.log, self.last_line = log_view(LOG_LINES), OneLine(tone="muted")
         self.log.setFrameShape(QFrame.Shape.NoFrame)
         self.tabs = QTabWidget()
         self.tabs.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 54))

@@ -33,7 +33,7 @@ _CLOSE_UP = 15
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class DrawnShot:
     """One shot. Its arrays are empty if the run kept no records."""
 
     number: int
@@ -45,7 +45,7 @@ class Trace:
     """The index of the first operation that failed."""
 
     @classmethod
-    def unrecorded(cls, number: int, failed: int | None = None) -> "Trace":
+    def unrecorded(cls, number: int, failed: int | None = None) -> "DrawnShot":
         return cls(number, np.empty(0), np.empty(0), np.empty(0), failed)
 
 
@@ -53,7 +53,7 @@ class Timeline(TimeFigure):
     def __init__(self) -> None:
         super().__init__("Curves against time")
         self.frame: Frame | None = None
-        self.chosen: Trace | None = None
+        self.chosen: DrawnShot | None = None
         """The shot that is drawn in place of the latest."""
         self.prediction: Prediction | None = None
         self.log_density, self.log_kinetic = False, True
@@ -114,20 +114,20 @@ class Timeline(TimeFigure):
             self.set_protocol(frame.results.protocol)
         self.redraw()
 
-    def show_trace(self, trace: Trace | None) -> None:
+    def show_trace(self, trace: DrawnShot | None) -> None:
         if trace is not self.chosen:
             self.chosen = trace
             self.redraw()
 
     @property
-    def trace(self) -> Trace:
+    def trace(self) -> DrawnShot:
         assert self.frame
         results, latest = self.frame.results, self.frame.trajectory
         if self.chosen or latest is None:
-            return self.chosen or Trace.unrecorded(results.shots)
+            return self.chosen or DrawnShot.unrecorded(results.shots)
         t_ms, lasted = results.curves.t_ms, latest.surviving_points
         failed = self.operation_at(t_ms[lasted]) - 1 if lasted < t_ms.size else None
-        return Trace(results.shots, t_ms, latest.x, latest.v, failed)
+        return DrawnShot(results.shots, t_ms, latest.x, latest.v, failed)
 
     def set_overlays(self, overlays: Sequence[Overlay]) -> None:
         self.overlays = overlays
@@ -233,7 +233,7 @@ class Timeline(TimeFigure):
         values = np.asarray(kinetic_kT)
         return np.log10(np.maximum(values, _COLD_LEAST_KT / 10)) if self.log_kinetic else values
 
-    def _draw_shot(self, trace: Trace, reach: float) -> None:
+    def _draw_shot(self, trace: DrawnShot, reach: float) -> None:
         assert self.protocol
         t_ms, x = Bins.in_view(trace.t_ms, *self.view).outline(trace.t_ms, trace.x)
         self.trajectory.setData(t_ms, x)

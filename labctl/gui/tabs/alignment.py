@@ -10,7 +10,7 @@ from labctl.gui import style
 from labctl.gui.engine.bulletin import Look
 from labctl.gui.plots.fits import Fits
 from labctl.gui.session import Session
-from labctl.gui.widgets import DropDown, Line, button, column, placeholder, row, set_tip
+from labctl.gui.widgets import DropDown, OneLine, button, column, placeholder, row, set_tip
 
 _AVERAGES = {"No averaging": 1, "Average 8": 8, "Average 32": 32, "Average 128": 128}
 _OTHER_LIGHT = 0.1
@@ -26,7 +26,7 @@ class AlignmentTab(QWidget):
         self.spectrum: MeanSpectrum | None = None
         self.figure = Fits("Alignment", cells=[(0, 0, 2), (0, 1, 1), (1, 1, 1)])
         self.switch = button("Start aligning", self.toggle, tone="primary")
-        self.verdict = Line()
+        self.verdict = OneLine()
         self.average = DropDown(_AVERAGES)
         self.average.setCurrentIndex(2)
         set_tip(self.average, "Over how many looks, of a quarter of a second, the spectrum goes")

@@ -9,7 +9,7 @@ from labctl.controller.reuse import KnownCalibration, adopt_calibration
 from labctl.gui import dialogs, style
 from labctl.gui.plots.fits import Fits
 from labctl.gui.session import Session
-from labctl.gui.widgets import Line, Text, button, column, holding, placeholder, row
+from labctl.gui.widgets import OneLine, Text, button, column, holding, placeholder, row
 from labctl.storage.calibrations import FILE_NAME, save_calibration
 from labctl.values.constants import figures
 
@@ -40,7 +40,7 @@ class CalibrationTab(QWidget):
         self.save = button(
             "Save…", lambda: dialogs.ask_new_file(self, "Save", FILE_NAME, "*.json", self.save_to)
         )
-        self.about = Line()
+        self.about = OneLine()
         self.constants = holding(QGridLayout())
         self._placeholder = placeholder(
             "The first run calibrates the rig, and later runs reuse that."
@@ -99,7 +99,7 @@ class CalibrationTab(QWidget):
         for index, figure in enumerate(every):
             place, line = divmod(index, rows)
             grid.addWidget(Text(figure.label, "muted"), line, 2 * place)
-            grid.addWidget(value := Line(), line, 2 * place + 1)
+            grid.addWidget(value := OneLine(), line, 2 * place + 1)
             value.say(figure.text)
             grid.setColumnStretch(2 * place + 1, 1)
         earlier, self.constants = self.constants, holding(grid)

@@ -5,7 +5,7 @@ from PyQt6.QtWidgets import QWidget
 from labctl.gui import style
 from labctl.gui.plots.preview import Preview
 from labctl.gui.tabs.zoom import Zoom
-from labctl.gui.widgets import Line, column, row
+from labctl.gui.widgets import OneLine, column, row
 from labctl.sequencer.plan import Plan
 
 
@@ -13,7 +13,7 @@ class PreviewTab(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.figure = Preview()
-        self.title, self.zoom = Line(), Zoom(self.figure)
+        self.title, self.zoom = OneLine(), Zoom(self.figure)
         top = row(self.title, self.zoom)
         top.setStretch(0, 1)
         self.setLayout(column(top, self.figure, margin=8))

@@ -21,8 +21,8 @@ from labctl.gui.session import Session
 from labctl.gui.tabs.details import Details
 from labctl.gui.tabs.shots import ShotsView
 from labctl.gui.tabs.summary import Summary
-from labctl.gui.viewer import Viewer
-from labctl.gui.widgets import Line, button, column, holding, placeholder, row, set_tip, set_tone
+from labctl.gui.viewer import RunViewer
+from labctl.gui.widgets import OneLine, button, column, holding, placeholder, row, set_tip, set_tone
 from labctl.values.results import Results
 
 _EMPTY = "Press Start to take a run, or find a stored one under Runs."
@@ -33,7 +33,7 @@ _HISTORY_EVERY_S = 1.0
 class ResultsTab(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session, self.viewer = session, Viewer(session)
+        self._session, self.viewer = session, RunViewer(session)
         self.frame: Frame | None = None
         self.overlays: list[Overlay] = []
         self._identities: list[Identity] = []
@@ -54,7 +54,7 @@ class ResultsTab(QWidget):
             self.views.addTab(name.capitalize())
             self._stack.addWidget(getattr(self, name))
         self.views.currentChanged.connect(self._stack.setCurrentIndex)
-        self.title = Line()
+        self.title = OneLine()
         self.back = button("Back to the live run", self.viewer.show_own)
 
         self.splitter = QSplitter(Qt.Orientation.Horizontal)

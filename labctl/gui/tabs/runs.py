@@ -16,7 +16,7 @@ from labctl.gui.engine.shelf import Listing, Shelf, local_time, make_report, rep
 from labctl.gui.session import Session
 from labctl.gui.tabs.run_table import RunTable
 from labctl.gui.tabs.scan import ScanView
-from labctl.gui.widgets import STRETCH, Line, button, column, log_view, row
+from labctl.gui.widgets import STRETCH, OneLine, button, column, log_view, row
 from labctl.sequencer.plan import Job
 
 _LIST_EVERY_S = 3.0
@@ -48,7 +48,7 @@ class RunsTab(QWidget):
         self.search.setPlaceholderText("Search names, notes and settings, such as: tau_ms=4 failed")
         self.search.setClearButtonEnabled(True)
         self.search.textChanged.connect(self._search)
-        self.table, self.count = RunTable(), Line(tone="muted")
+        self.table, self.count = RunTable(), OneLine(tone="muted")
         self.table.doubleClicked.connect(self._show)
         self.table.selection.selectionChanged.connect(self._follow_selection)
         self.about, self.scan = log_view(_MOST_LINES), ScanView(session)

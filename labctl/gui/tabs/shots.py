@@ -7,10 +7,10 @@ from PyQt6.QtWidgets import QSpinBox, QWidget
 
 from labctl.gui.engine.bulletin import Frame
 from labctl.gui.engine.stored import next_failure
-from labctl.gui.plots.timeline import Timeline, Trace
+from labctl.gui.plots.timeline import DrawnShot, Timeline
 from labctl.gui.session import Session
 from labctl.gui.tabs.zoom import Zoom
-from labctl.gui.widgets import Line, button, column, row, set_tip
+from labctl.gui.widgets import OneLine, button, column, row, set_tip
 from labctl.values.shots import SingleShot
 
 _KEY = "shot"
@@ -36,7 +36,7 @@ class ShotsView(QWidget):
         self.failure = button("Next failure", self._find_failure)
         self.latest = button("Latest", lambda: self.number.setValue(0))
         self.latest.hide()
-        self.remark = Line(tone="muted")
+        self.remark = OneLine(tone="muted")
         controls = row(self.number, self.failure, self.latest, self.remark, self.zoom)
         controls.setStretch(3, 1)
         self.setLayout(column(self.timeline, controls, spacing=2))
@@ -67,11 +67,11 @@ class ShotsView(QWidget):
 
     def _draw(self, shot: SingleShot) -> None:
         self.timeline.show_trace(
-            Trace(shot.number + 1, shot.t_ms, shot.x, shot.v, shot.first_failure)
+            DrawnShot(shot.number + 1, shot.t_ms, shot.x, shot.v, shot.first_failure)
         )
 
     def _lack(self, number: int, failed: int | None, message: str) -> None:
-        self.timeline.show_trace(Trace.unrecorded(number, failed))
+        self.timeline.show_trace(DrawnShot.unrecorded(number, failed))
         self.remark.say("This run kept no records." if "'results'" in message else message)
 
     def _find_failure(self) -> None:

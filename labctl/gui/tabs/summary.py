@@ -6,7 +6,7 @@ from PyQt6.QtWidgets import QGridLayout, QWidget
 
 from labctl.gui import style
 from labctl.gui.plots.operations import Operations
-from labctl.gui.widgets import Line, Text, column, set_tip
+from labctl.gui.widgets import OneLine, Text, column, set_tip
 from labctl.values.results import Results
 from labctl.wording import format_estimate
 from protocols.success import describe_success
@@ -25,7 +25,7 @@ class Summary(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.operations = Operations()
-        self.figures = {name: Line() for name in ("Success", *_ENERGIES)}
+        self.figures = {name: OneLine() for name in ("Success", *_ENERGIES)}
         grid = QGridLayout()
         grid.setContentsMargins(14, 4, 0, 0)
         grid.setVerticalSpacing(1)
@@ -36,9 +36,9 @@ class Summary(QWidget):
             set_tip(label, _SATURATED if index else _SUCCESS)
             grid.addWidget(label, index, 0)
             grid.addWidget(value, index, 1)
-        self.legend = [Line() for _ in range(len(style.OVERLAYS) + 1)]
+        self.legend = [OneLine() for _ in range(len(style.OVERLAYS) + 1)]
         for line, colour in zip(self.legend, (style.BLUE, *style.OVERLAYS), strict=True):
-            line.setStyleSheet(f"Line {{ color: {colour} }}")
+            line.setStyleSheet(f"OneLine {{ color: {colour} }}")
             grid.addWidget(line, grid.rowCount(), 0, 1, 2)
             line.hide()
         self.setLayout(column(grid, self.operations))
