@@ -64,6 +64,7 @@ class Connection:
                 self._on_note("rig", note)
             self.gauges = Gauges(connected=True, safe=not self.rig.notes)
             self.read()
+        self.rig.config = config  # its run's settings and its alerts may be new
         return self.rig
 
     def read(self) -> None:

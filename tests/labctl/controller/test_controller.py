@@ -10,6 +10,7 @@ from labctl.cli import main
 from labctl.controller import Controller
 from labctl.controller.queue import RunQueue
 from labctl.controller.queue_file import read_queue
+from labctl.rig.config import load_rig
 from labctl.rig.nominal import nominal_calibration
 from labctl.sequencer import State
 from labctl.sequencer.plan import make_plan
@@ -140,3 +141,14 @@ def test_progress_that_cannot_be_read_is_refused_by_name(tmp_path, text, words):
     (path := tmp_path / "progress.json").write_text(text)
     with pytest.raises(labctl.InputError, match=rf"progress\.json.*{words}"):
         RunQueue.load(path)
+
+
+def test_a_rig_that_stays_open_takes_on_new_settings_and_alerts(tmp_path):
+    pytest.importorskip("apprise")
+    (path := tmp_path / "rig.toml").write_text("simulated = true\n")
+    connection = Controller(holding=True).connection
+    with connection.open(load_rig(path)) as rig:
+        path.write_text('simulated = true\n[alerts]\nurls = "json://127.0.0.1"\n')
+        assert connection.open(load_rig(path, {"loop.compensate_delay": True})) is rig
+        assert rig.config.loop.compensate_delay
+        assert len(rig.config.alerts.urls) == 1
