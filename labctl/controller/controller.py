@@ -130,8 +130,10 @@ class Controller:
         finally:
             self._holding = was_holding
             # A queue may end in the night, with nobody there to see to the bias.
-            self.listener.state(State.SECURING, "")
-            (self.connection.make_safe if was_holding else self.connection.close)()
+            try:
+                self.listener.state(State.SECURING, "")
+            finally:
+                (self.connection.make_safe if was_holding else self.connection.close)()
 
     def calibrate(
         self,

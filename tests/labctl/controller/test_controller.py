@@ -152,3 +152,17 @@ def test_a_rig_that_stays_open_takes_on_new_settings_and_alerts(tmp_path):
         assert connection.open(load_rig(path, {"loop.compensate_delay": True})) is rig
         assert rig.config.loop.compensate_delay
         assert len(rig.config.alerts.urls) == 1
+
+
+def test_a_queue_ends_safe_even_if_its_client_can_no_longer_be_told(tmp_path, monkeypatch):
+    class Gone(AtShot):
+        def state(self, state, reason):
+            if "complete" in self.states:
+                raise BrokenPipeError
+            super().state(state, reason)
+
+    benches, queue = watch_benches(monkeypatch), RunQueue()
+    queue.add([quick_job(tmp_path / "run", 1)])
+    with pytest.raises(BrokenPipeError):
+        Controller(Gone()).run_queue(queue)
+    assert_left_safe(benches[0])
