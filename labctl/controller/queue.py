@@ -129,7 +129,9 @@ class RunQueue:
         return next((entry for entry in self.entries if entry.state is not State.COMPLETE), None)
 
     def find(self, directory: Path) -> Entry | None:
-        return next((entry for entry in self.entries if entry.directory == directory), None)
+        """The unfinished run that is there. A complete one may have had the folder before it."""
+        there = (entry for entry in self.entries if entry.directory == directory)
+        return next((entry for entry in there if entry.state is not State.COMPLETE), None)
 
     def claimed(self) -> AbstractContextManager[None]:
         """Two labctls must not take one queue."""

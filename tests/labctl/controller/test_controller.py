@@ -8,12 +8,13 @@ import pytest
 import labctl
 from labctl.cli import main
 from labctl.controller import Controller
-from labctl.controller.queue import RunQueue
+from labctl.controller.queue import Entry, RunQueue
 from labctl.controller.queue_file import read_queue
 from labctl.rig.config import load_rig
 from labctl.rig.nominal import nominal_calibration
 from labctl.sequencer import State
 from labctl.sequencer.plan import make_plan
+from labctl.sequencer.resumption import plan_resumption
 from tests.labctl.quick import AtShot, assert_left_safe, quick_job, watch_benches
 
 RUN = '[[run]]\nprotocol = "repeated-erasure"\nshots = 3\nset.erasures = 2\nset.sim.Q = 10\n'
@@ -166,3 +167,13 @@ def test_a_queue_ends_safe_even_if_its_client_can_no_longer_be_told(tmp_path, mo
     with pytest.raises(BrokenPipeError):
         Controller(Gone()).run_queue(queue)
     assert_left_safe(benches[0])
+
+
+def test_a_queue_goes_on_in_a_folder_that_a_deleted_run_of_its_own_once_had(tmp_path):
+    job = quick_job(folder := tmp_path / "run")
+    stopped = Controller(AtShot(1, lambda: stopped.control.stop()))
+    stopped.run(make_plan(job))
+    entries = [Entry(1, job, State.COMPLETE, "", folder), Entry(2, job, State.STOPPED, "", folder)]
+    queue = RunQueue(entries=entries)
+    Controller().resume(plan_resumption(folder), queue)
+    assert queue.next() is None
