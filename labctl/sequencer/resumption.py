@@ -19,8 +19,9 @@ from labctl.storage.schema import Header
 from labctl.values.arrays import Floats
 
 # These say where things are kept, how the simulator misbehaves and how shots share records. They do
-# not say what the rig is.
-_FREE_TO_CHANGE = ("name", "faults", "board.bitfile", "run.burst_ms")
+# not say what the rig is. Nor does the way to a Red Pitaya, whose serial is compared instead.
+_FREE_TO_CHANGE = {"name", "faults", "board.bitfile", "run.burst_ms"}
+_FREE_TO_CHANGE |= {f"board.{key}" for key in ("host", "key_file", "known_hosts_file")}
 _SAME_SCALING = 1e-3
 """Of full scale. A card that calibrates itself again moves by far less."""
 

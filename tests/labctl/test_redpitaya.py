@@ -8,9 +8,10 @@ from drivers import RetakeError
 from labctl.cli import main
 from labctl.doctor import examine
 from labctl.rig.bench import Bench
-from labctl.rig.config import load_rig
+from labctl.rig.config import PRESETS, load_rig
+from labctl.sequencer.resumption import plan_resumption
 from tests.firmware.redpitaya.test_top import means
-from tests.labctl.quick import watch_benches
+from tests.labctl.quick import quick_run, watch_benches
 
 REAL = '[board]\nkind = "redpitaya"\nbitfile = "labctl.bit"\n'
 
@@ -98,3 +99,10 @@ def test_calibration_takes_the_delay_from_the_levers_response():
 def test_check_gives_the_boards_own_range_as_the_drives_limit(capsys):
     assert main(["check", "repeated-erasure", "--rig", "redpitaya"]) == 0
     assert "0.25 V of 1 V" in capsys.readouterr().out
+
+
+def test_a_run_can_be_resumed_after_its_login_is_mended(tmp_path):
+    preset = (PRESETS / "redpitaya.toml").read_text(encoding="utf-8")
+    quick_run(tmp_path / "run", 1, rig=rig_file(tmp_path, preset))
+    rig_file(tmp_path, preset.replace("[board]\n", '[board]\nkey_file = "other"\n'))
+    assert plan_resumption(tmp_path / "run").config.board.key_file == tmp_path / "other"
