@@ -13,7 +13,7 @@ from labctl.calibration.probe import Probe, Record, square_wave
 from labctl.calibration.sweep import sweep_source
 from labctl.doctor.loopback import loop_back
 from labctl.errors import RunError
-from labctl.rig.bench import Bench, Device
+from labctl.rig.assembly import Rig
 from labctl.rig.feedback import delay_effect
 from labctl.rig.interlocks import Baseline, ramp_bias, read_bias, read_pressure
 from labctl.values.calibration import Ellipse
@@ -30,19 +30,14 @@ _RATE_TOLERANCE = 0.01
 _ATTEMPTS = 2
 
 
-class Patient:
+class Patient(Rig):
     """As much of a rig as has been opened, and what has been learnt of it so far."""
 
-    board: Board
-    daq: Daq
     _survey: Survey
     _excitation: Excitation
 
-    def __init__(self, bench: Bench) -> None:
-        self.config, self.clock, self._bench = bench.config, bench.clock, bench
-        self.bias: BiasSource | None = None
-        self.gauge: Gauge | None = None
-        self.opened: list[Daq | Board | BiasSource | Gauge] = []
+    def _open_devices(self) -> None:
+        """None yet: opening each is a check of its own."""
         self._probe = Probe(self)
         self._probe.attempts = _ATTEMPTS
 
@@ -105,7 +100,7 @@ class Patient:
         return "ok", f"the board starts the DAQ through {self.daq.trigger_source}"
 
     def loop_back(self) -> Verdict:
-        self._bench.loop_back()
+        self.bench.loop_back()
         loaded, text = loop_back(self._probe)
         if not loaded:
             return "warning", f"{text}: this output gives its nominal volts only into 50 Ω"
@@ -194,11 +189,6 @@ class Patient:
         delay_us, lever = quick_delay_us(self._excitation), self._excitation.lever
         effect = delay_effect(self.config, delay_us, f0_hz=lever.f0_hz, Q=lever.Q)
         return "warning" if effect.matters else "ok", effect.text
-
-    def _connect(self, driver: type[Device], section: str) -> Device:
-        device = self._bench.connect(driver, section)
-        self.opened.append(device)
-        return device
 
 
 def _identity(device: Daq | BiasSource | Gauge) -> str:

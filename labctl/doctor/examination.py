@@ -1,15 +1,11 @@
 """The order of the doctor's checks, and what each needs to have passed."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Literal
 
-from drivers import DeviceError
-from labctl import signals
 from labctl.doctor.checks import Patient, Verdict
 from labctl.errors import InputError, RunError, translated_errors
-from labctl.rig.bench import Bench
 from labctl.rig.config import RigConfig
 
 # Name, check, and the checks that it rests on.
@@ -68,47 +64,26 @@ def examine(
         findings.append(finding)
         on_finding(finding)
 
-    with ExitStack() as held:
-        held.enter_context(signals.termination_as_exit())
-        with translated_errors():
-            bench = Bench(config, seed)
-        held.callback(bench.close)
-        patient = Patient(bench)
-        # By name, the failed check that is to blame for each one that did not pass.
-        blame: dict[str, str] = {}
+    patient = Patient(config, seed)
+    # By name, the failed check that is to blame for each one that did not pass.
+    blame: dict[str, str] = {}
+    try:
+        for name, check, needs in LOOPBACK if loopback else CHECKS:
+            if name == "DAQ" and config.daq.lock_name is None:  # it is part of the board
+                needs = ("Board",)
+            if cause := next((blame[need] for need in needs if need in blame), None):
+                blame[name] = cause
+                note(Finding(name, "skipped", f"until '{cause}' passes", cause))
+                continue
+            try:
+                with translated_errors():
+                    note(Finding(name, *check(patient)))
+            except RunError as error:
+                blame[name] = name
+                note(Finding(name, "failed", str(error)))
+    finally:
         try:
-            for name, check, needs in LOOPBACK if loopback else CHECKS:
-                if name == "DAQ" and config.daq.lock_name is None:  # it is part of the board
-                    needs = ("Board",)
-                if cause := next((blame[need] for need in needs if need in blame), None):
-                    blame[name] = cause
-                    note(Finding(name, "skipped", f"until '{cause}' passes", cause))
-                    continue
-                try:
-                    with translated_errors():
-                        note(Finding(name, *check(patient)))
-                except RunError as error:
-                    blame[name] = name
-                    note(Finding(name, "failed", str(error)))
-        finally:
-            with signals.deferred():
-                problems = _close(patient)
-            for problem in problems:
-                note(Finding("Closing", "failed", problem))
+            patient.close()
+        except RunError as error:
+            note(Finding("Closing", "failed", str(error)))
     return findings
-
-
-def _close(patient: Patient) -> list[str]:
-    """In the order of opening: the drive goes to zero before the slow ramp of the bias."""
-    problems = []
-
-    def attempt(close: Callable[[], object]) -> None:
-        try:
-            close()
-        except DeviceError as error:
-            problems.append(str(error))
-
-    with ExitStack() as closing:
-        for device in reversed(patient.opened):
-            closing.callback(attempt, device.close)
-    return problems

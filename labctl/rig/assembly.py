@@ -46,7 +46,10 @@ class Rig:
         self._while_open.enter_context(signals.termination_as_exit())
         try:
             with translated_errors():
-                self._open(seed, stream)
+                self.bench = Bench(config, seed, stream)
+                self._while_open.callback(self.bench.close)
+                self.clock = self.bench.clock
+                self._open_devices()
             # Last in, first out: this must run before PyVISA's own hook cuts off the bias source.
             atexit.register(self.close)
         except BaseException as error:
@@ -58,10 +61,7 @@ class Rig:
                 raise kind(f"{str(error).rstrip('.')}. {found}") from error
             raise
 
-    def _open(self, seed: int | None, stream: int) -> None:
-        self.bench = Bench(self.config, seed, stream)
-        self._while_open.callback(self.bench.close)
-        self.clock = self.bench.clock
+    def _open_devices(self) -> None:
         # Closed in this order too: the drive goes to zero before the slow ramp of the bias.
         try:
             self.board = self._connect(Board, "board")

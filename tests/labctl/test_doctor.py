@@ -5,10 +5,11 @@ import sys
 
 import pytest
 
-from drivers import Board
+from drivers import Board, DeviceError, Gauge
 from firmware.registers import SIMULATION_BITFILE
 from labctl.cli import main
 from labctl.doctor import examination, examine
+from labctl.rig import assembly
 from labctl.rig.bench import Bench
 from labctl.rig.config import load_rig
 
@@ -17,7 +18,7 @@ from labctl.rig.config import load_rig
 def left_safe(monkeypatch):
     benches = []
     monkeypatch.setattr(
-        examination, "Bench", lambda *given: benches.append(Bench(*given)) or benches[-1]
+        assembly, "Bench", lambda *given: benches.append(Bench(*given)) or benches[-1]
     )
     yield
     for bench in benches:
@@ -71,7 +72,7 @@ def test_a_rig_worked_by_hand_needs_no_sweep(monkeypatch):
         bench.clock.sleep(2)
         return bench
 
-    monkeypatch.setattr(examination, "Bench", biased_by_hand)
+    monkeypatch.setattr(assembly, "Bench", biased_by_hand)
     config = load_rig("rough").model_copy(update={"bias": None, "gauge": None})
     statuses = {finding.check: finding.status for finding in examine(config, 1)}
     assert statuses["Feedback sign"] == "ok"
@@ -120,3 +121,14 @@ def test_a_board_slower_than_its_rig_file_says_is_found():
     assert findings["Board's rate"].status == "failed"
     assert "about 1 MS/s, not 2" in findings["Board's rate"].detail
     assert findings["Feedback sign"].blocked_by == "Board's rate"
+
+
+def test_a_device_that_fails_to_close_is_a_finding(monkeypatch):
+    def close(gauge):
+        release(gauge)
+        raise DeviceError("stuck")
+
+    release = Gauge.close
+    monkeypatch.setattr(Gauge, "close", close)
+    closing = findings_of({"faults.wrong_firmware": True})["Closing"]
+    assert (closing.status, closing.detail) == ("failed", "stuck")
