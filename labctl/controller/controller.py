@@ -269,8 +269,9 @@ class Controller:
             connection.close()  # after a failure, the next attempt starts from fresh connections
         elif well:
             try:
-                rig.stop_drive()
-            except RunError:
+                with translated_errors():
+                    rig.board.make_safe()
+            except BaseException:  # with a drive that is not known, the bias comes down as well
                 connection.make_safe()
                 raise
             connection.read()

@@ -7,7 +7,6 @@ from contextlib import ExitStack, suppress
 from typing import Self
 
 from drivers import BiasSource, Board, Daq, DeviceError, Gauge
-from drivers.base import on_failure
 from labctl import signals
 from labctl.errors import InputError, RunError, translated_errors
 from labctl.rig.bench import Bench, Device, OnWait
@@ -138,11 +137,6 @@ class Rig:
             on_wait()
             self.clock.sleep(min(duration_s, _POLL_S))
             duration_s -= _POLL_S
-
-    def stop_drive(self) -> None:
-        """Zero the drive and leave the bias up. If that fails, the bias comes down as well."""
-        with on_failure(self.make_safe), translated_errors():
-            self.board.make_safe()
 
     def make_safe(self) -> None:
         """Zero the drive, then ramp the bias down and switch it off. The rig stays open."""
