@@ -63,7 +63,7 @@ def run(
     `name` and `note` are stored with the run, and `labctl.note` adds to them later.
     However this ends, the rig is left safe and the committed shots are kept.
     """
-    path, opened = _path_or_open(rig)
+    path, opened = path_or_open(rig)
     values = {**(settings or {}), **parameters}
     job = Job(protocol, shots, values, path, seed, out, keep, calibration, realtime, name, note)
     plan = make_plan(job, opened.config if opened else None)
@@ -91,7 +91,7 @@ def check(
 
     It takes all the arguments of `run`, so that a script can pass the same ones to both.
     """
-    path, opened = _path_or_open(rig)
+    path, opened = path_or_open(rig)
     values = {**(settings or {}), **parameters}
     job = Job(protocol, shots, values, path, seed, out, keep, calibration, realtime, name, note)
     return make_plan(job, opened.config if opened else None)
@@ -147,7 +147,7 @@ def analyze(
         return reanalyse(paths[0], values, skip_corrupt, on_shot)
 
 
-def _path_or_open(rig: Rig | PathLike | None) -> tuple[PathLike | None, Rig | None]:
+def path_or_open(rig: Rig | PathLike | None) -> tuple[PathLike | None, Rig | None]:
     if not isinstance(rig, Rig):
         return rig, None
     if rig.closed:

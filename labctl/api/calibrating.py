@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from labctl.api import path_or_open
 from labctl.calibration.folder import check_folder, save_measurement
 from labctl.calibration.procedure import Measurement
 from labctl.calibration.recorded import RecordedFit, calibrate_records, ellipse_of
@@ -74,20 +75,16 @@ def measure(
     progress: bool,
 ) -> Measurement:
     """Bad input is refused before the bias goes up."""
-    if isinstance(rig, Rig):
-        if rig.closed:
-            raise InputError("this rig has been closed")
-        if seed is not None or settings:
-            raise InputError("the seed and the settings belong to the rig: give them on opening it")
-    config = rig.config if isinstance(rig, Rig) else load_rig(rig, settings)
+    path, opened = path_or_open(rig)
+    if opened and (seed is not None or settings):
+        raise InputError("the seed and the settings belong to the rig: give them on opening it")
+    config = opened.config if opened else load_rig(path, settings)
     earlier = _earlier_ellipse(ellipse, config.simulated)
     if out is not None:
         check_folder(out)
 
-    opened = rig if isinstance(rig, Rig) else None
     with ProgressBar(progress) as bar:
-        controller = Controller(bar, rig=opened)
-        measurement = controller.calibrate(config, seed, earlier, out)
+        measurement = Controller(bar, rig=opened).calibrate(config, seed, earlier, out)
     if measurement is None:
         raise RunError("the calibration was stopped")
     return measurement
