@@ -1,10 +1,11 @@
 """Kills runs at random moments. No committed shot may be lost, changed or repeated.
 
-python benchmarks/kills.py [COUNT]
+python benchmarks/kills.py [COUNT [SEED]]
 
 Each session is forked from this process where the system allows, which saves the imports.
 """
 
+import gc
 import hashlib
 import multiprocessing
 import signal
@@ -125,15 +126,16 @@ def one_run(kind, seed, random):
     return kills
 
 
-def main(count=1000):
+def main(count=1000, seed=1):
     for protocol, _, settings, _ in KINDS.values():  # so that every child finds its code loaded
         with tempfile.TemporaryDirectory() as out:
             options = {"calibration": "nominal", "keep": "raw", "progress": False}
             labctl.run(protocol, shots=12, settings=settings, out=out, **options)
-    random, kills, runs = np.random.default_rng(1), Counter(), 0
+    gc.freeze()  # or each child's collector would copy all of this process's memory
+    random, kills, runs = np.random.default_rng(seed), Counter(), 0
     while kills.total() < count:
         kind = "full-length" if kills["full-length"] < 0.08 * kills.total() else "bursts"
-        kills[kind] += one_run(kind, runs, random)
+        kills[kind] += one_run(kind, int(random.integers(2**31)), random)
         runs += 1
         print(f"{kills.total()} kills so far", end="\r", file=sys.stderr)
     print(f"{kills.total()} kills over {runs} runs: no committed shot lost, changed or repeated")

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -34,7 +35,8 @@ def watched(arguments, checkout=HERE):
                 megabytes.append(sum(member.memory_info().rss for member in family) / 1e6)
             except psutil.NoSuchProcess:
                 pass
-            time.sleep(0.1)
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.5)
         out.seek(0)
         return json.load(out), time.perf_counter() - started_s, megabytes
 
