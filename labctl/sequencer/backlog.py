@@ -6,11 +6,14 @@ Only the sequencer's thread calls what is public here, and it alone hears of res
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import TypeVar
 
 from labctl.rig.interlocks import Readings
 from labctl.sequencer.control import Progress
 from labctl.sequencer.inspection import Burst, Inspector, Shot
 from labctl.sequencer.ledger import Ledger
+
+T = TypeVar("T")
 
 MOST_WAITING_BYTES = 48 * 2**20
 """Of records: 4 s at 2 MS/s, to ride out a disk that stalls. One batch is always let in."""
@@ -31,8 +34,8 @@ class Backlog:
     def add(self, bursts: Sequence[Burst], readings: Readings) -> None:
         """Take on records that `readings` vouch for. The last verdict must have been awaited."""
         assert self._inspection is None
-        self._inspection = self._inspecting.submit(self._inspector.inspect, bursts, readings)
-        committed = self._committing.submit(self._commit, self._inspection)
+        self._inspection = _submit(self._inspecting, self._inspector.inspect, bursts, readings)
+        committed = _submit(self._committing, self._commit, self._inspection)
         self._batches.append((sum(burst.count for burst in bursts), committed))
 
     def await_verdict(self) -> None:
@@ -70,3 +73,17 @@ class Backlog:
         except BaseException:
             self._failed = True
             raise
+
+
+def _submit(pool: ThreadPoolExecutor, work: Callable[..., T], *arguments: object) -> Future[T]:
+    """Pools close when the main thread ends, and a script's run in another may outlive that."""
+    try:
+        return pool.submit(work, *arguments)
+    except RuntimeError:
+        pool.shutdown()  # earlier work comes first
+    outcome: Future[T] = Future()
+    try:
+        outcome.set_result(work(*arguments))
+    except Exception as error:
+        outcome.set_exception(error)
+    return outcome

@@ -203,3 +203,12 @@ def test_listeners_hear_of_each_shot_in_order_in_the_callers_thread(tmp_path):
     assert [progress.latest for _, progress in heard[-4:]] == [False, False, False, True]
     assert heard[10][1].left_s > 0 and heard[-1][1].left_s == 0
     assert not [thread for thread in threading.enumerate() if "labctl-commit" in thread.name]
+
+
+def test_a_run_in_a_thread_may_outlive_the_main_thread(tmp_path, monkeypatch):
+    def main_thread_ends():
+        monkeypatch.setattr("concurrent.futures.thread._shutdown", True)
+
+    late = Controller(AtShot(2, main_thread_ends)).run(make_plan(quick_job(tmp_path / "late", 12)))
+    monkeypatch.undo()
+    assert_same_results(late, quick_run(tmp_path / "usual", 12))
