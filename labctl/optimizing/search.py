@@ -37,6 +37,11 @@ class Stage:
     fidelity: Fidelity
     refines: bool = False
 
+    @property
+    def weight(self) -> float:
+        """In proportion to the time of one leg. All but playing costs a shape a million steps."""
+        return self.lines * self.population * (self.fidelity.budget + 1e6)
+
 
 STAGES = (
     Stage("Exploring", 12, 4, 64, Fidelity(3.5e5, 96, 64, 8, 0.25, caution=1, heating=1.4)),
@@ -158,7 +163,7 @@ class Search:
             _strategy(line.mean.size, stage.population, self._noise(0, number))
             for number, line in enumerate(lines)
         ]
-        weights = [each.lines * each.population * each.fidelity.budget for each, _ in self._legs]
+        weights = [each.weight for each, _ in self._legs]
         for generation in range(GENERATIONS):
             done = sum(weights[: self._done]) + weights[self._done] * generation / GENERATIONS
             self._progress = replace(self._progress, stage=stage.name, done=done / sum(weights))

@@ -56,3 +56,17 @@ def test_the_plain_ramps_are_the_published_ones(tmp_path):
     assert 1 - bench.success_rate[0] == pytest.approx(reference.NESTBENCH_ERRORS, abs=0.01)
     paper = ramps({"duration_ms": 2.5}, {"sim.Q": 10}, 20_000)
     assert paper.work_sat_kT == pytest.approx(reference.REPEATED[1, 10, 1][1], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "lever", "shots", "most_error", "most_work_kT"),
+    [
+        ("nestbench25", NESTBENCH, 100_000, 0.00075, np.inf),
+        ("least-work", {"sim.Q": 10}, 40_000, 0.001, 1.42),
+        ("2ms-cycle", {"sim.Q": 90}, 2000, 0.01, np.inf),
+    ],
+)
+def test_an_example_meets_its_goal(name, lever, shots, most_error, most_work_kT):
+    played = labctl.simulate(EXAMPLES / f"{name}.toml", shots=shots, seed=2, settings=lever)
+    assert 1 - played.success_rate_high[-1] < most_error
+    assert played.work_sat_kT < most_work_kT
