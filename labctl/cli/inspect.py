@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -82,7 +83,14 @@ def _command(seen: FileSighting, args: argparse.Namespace) -> str | None:
             words.append(option)
         elif value:
             words += [f"{option}={value}"] if str(value).startswith("-") else [option, str(value)]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return " ".join(map(_quoted_for_windows if os.name == "nt" else shlex.quote, words))
+
+
+def _quoted_for_windows(word: str) -> str:
+    """`list2cmdline` quotes only for spaces, but the shell also acts on & | < > ^ ( ) ; and ,."""
+    if re.fullmatch(r"[\w=:./\\-]+", word):
+        return word
+    return '"' + subprocess.list2cmdline([f" {word}"]).removeprefix('" ')
 
 
 def _describe(facts: dict[str, Any]) -> str:
@@ -111,14 +119,14 @@ def _describe(facts: dict[str, Any]) -> str:
         f"Left out: {one_line(each['name'])}, because {each['reason']}"
         for each in facts["left_out"][:10]
     ]
-    notes += [f"Warning: {warning}" for warning in facts["warnings"]]
+    notes += [f"Warning: {one_line(warning)}" for warning in facts["warnings"]]
     lines += ["", *notes] if notes else []
     if facts["command"]:
         if assumption := facts["command_assumes"]:
             lines += ["", f"The file does not say what its channels are. If {assumption}, use:"]
         else:
             lines += ["", "Analyse it with:"]
-        lines += ["", f"  {facts['command']}"]
+        lines += ["", f"  {one_line(facts['command'])}"]
         if "CALIBRATION" in facts["command"]:
             lines += [
                 "",

@@ -28,6 +28,7 @@ from labctl.storage.layout import ENTRY
 from labctl.storage.replay import OnShot
 from labctl.values.calibration import Calibration
 from labctl.values.results import Results
+from labctl.wording import one_line
 
 _log = logging.getLogger(__name__)
 
@@ -79,7 +80,7 @@ def analyse_files(
             records, given, exported, protocol, calibration, analysis.mode_filter, zero
         )
         totals, numbers = _add_up(records, steps, None, on_shot)
-        remarks = []
+        notes, doubts = [], []
     else:
         first, start_s = records.first, None if given.start_ms is None else given.start_ms * 1e-3
         factor = analysis.samples_per_step(first.rate_hz)
@@ -89,16 +90,20 @@ def analyse_files(
         if not skip_corrupt or protocol.duration_s > 10 * first.duration_s:
             # Before any array is that long.
             check_length(first, factor, steps.start_s(first) + protocol.duration_s)
-        following = Following(steps, moves_zero=given.zero_nm is None)
+        # Shots that are in σ0 already may owe nothing to the calibration's.
+        is_in_sigma0 = first.x_unit == "sigma0" and steps.readout(first) is not calibration.readout
+        moves_sigma0 = calibration.method == "recorded" and not is_in_sigma0
+        following = Following(steps, given.zero_nm is None, moves_sigma0)
         while True:
             screening = Screening(steps := following.steps)
             totals, numbers = _add_up(records, steps, screening, on_shot)
             findings = screening.conformity.findings()
             if not (findings and following.adjust(findings, numbers)):
                 break
-        remarks = [*following.notes(), *(f"Warning: {w}" for w in screening.warnings(findings))]
-    for remark in (*(f"Warning: {warning}" for warning in warnings_of(records)), *remarks):
-        _log.warning("%s", remark)
+        notes, doubts = list(following.notes()), list(screening.warnings(findings))
+    doubts = [*warnings_of(records), *doubts]
+    for remark in (*notes, *(f"Warning: {doubt}" for doubt in doubts)):
+        _log.warning("%s", one_line(remark))
 
     simulated = calibration.simulated or exported.get("simulated", False)
     reopen = partial(Records, [Path(path).absolute() for path in paths], **options)
@@ -108,6 +113,7 @@ def analyse_files(
         seed=exported.get("seed"),
         name=exported.get("name", ""),
         rig_config=exported.get("rig", {}),
+        warnings=(*notes, *doubts),
         left_out=tuple({"name": name, "reason": why} for name, why in records.left_out.items()),
         reader=ImportedShots(reopen, steps, simulated, frozenset(numbers)),
     )

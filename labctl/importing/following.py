@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from labctl.fitting.conformity import Findings
-from labctl.importing.screening import span_of
+from labctl.importing.screening import span_of, unexplained_gain
 from labctl.importing.steps import ForeignSteps
 
 FEWEST_SHOTS = 8
@@ -22,8 +22,8 @@ _LEAST_GAIN = 0.002
 class Following:
     """Holds the steps to analyse with. After each correction, the shots are gone through again."""
 
-    def __init__(self, steps: ForeignSteps, moves_zero: bool) -> None:
-        self.steps, self._moves_zero = steps, moves_zero
+    def __init__(self, steps: ForeignSteps, moves_zero: bool, moves_sigma0: bool) -> None:
+        self.steps, self._moves_zero, self._moves_sigma0 = steps, moves_zero, moves_sigma0
         self._corrections, self._scale = 0, 1.0
 
     def adjust(self, found: Findings, numbers: Sequence[int]) -> bool:
@@ -34,7 +34,7 @@ class Following:
         before = self.steps
         if found.zeros is not None and self._moves_zero:
             self._move_zero(found, dict(zip(numbers, found.zeros.tolist(), strict=True)))
-        if before.calibration.method == "recorded" and not self._corrections:
+        if self._moves_sigma0 and not self._corrections:
             self._rescale(found)
         self._corrections += 1
         return self.steps is not before
@@ -47,8 +47,9 @@ class Following:
             )
         if self._scale != 1:
             yield (
-                f"Where the wells lie puts σ0 at {self._scale:.3f} of the thermal record's, which "
-                "is within that record's error. That value is used."
+                f"Where the wells lie puts σ0 at {self._scale:.3f} of the thermal record's. That "
+                f"value is used, and changes energies by about {self._scale**-2 - 1:+.1%}. It is "
+                f"right only if the wells really lay at the protocol's X1, to {WELLS_SPREAD:.0%}."
             )
 
     def _move_zero(self, found: Findings, moves: dict[int, float]) -> None:
@@ -66,7 +67,8 @@ class Following:
         own = old.errors.get("sigma0_nm", 0.0) / old.sigma0_nm
         both = math.hypot(own, WELLS_SPREAD, found.gain_error)
         scale = 1 + found.gain * (own / both) ** 2
-        if abs(found.gain) > 4 * both or abs(scale - 1) < _LEAST_GAIN:
+        # What would be warned of may be a wrong X1, and must not be taken up into σ0.
+        if unexplained_gain(found, old) or abs(scale - 1) < _LEAST_GAIN:
             return
         kept = math.sqrt(1 - (own / both) ** 2)
         # The record gave the thermal force well, and that goes as σ0² / Q.

@@ -11,6 +11,7 @@ from labctl.fitting.conformity import SIGMAS, Conformity, Findings
 from labctl.importing.shot import RecordedShot
 from labctl.importing.steps import ForeignSteps
 from labctl.values.arrays import Floats
+from labctl.values.calibration import Calibration
 
 DARK = "I and Q lie off the calibration's ellipse, as when the light is lost"
 SUSPECT_LIGHT, LOST_LIGHT = 0.2, 0.5
@@ -111,9 +112,7 @@ class Screening:
                 f"{'late' if found.lag_s > 0 else 'early'}, so the work is wrong. Check "
                 "--start-ms, the sample rate and the protocol's parameters"
             )
-        doubt = 2 * calibration.errors.get("sigma0_nm", 0.0) / calibration.sigma0_nm
-        gain = found.gain - calibration.mode2_response  # that mode adds to the wells' distance
-        if abs(gain) > max(SIGMAS * found.gain_error, _SUSPECT_GAIN + doubt):
+        if gain := unexplained_gain(found, calibration):
             yield (
                 f"the wells lie {1 + gain:.3g} times as far out as the protocol says, so the "
                 "figures are wrong. Check the protocol's X1, the calibration, and the unit of x"
@@ -152,6 +151,13 @@ class Screening:
         if SUSPECT_LIGHT < abs(worst - 1) <= LOST_LIGHT:
             self._dim.append(f"{label} (fringe contrast {worst:.0%})")
         return abs(worst - 1) <= LOST_LIGHT
+
+
+def unexplained_gain(found: Findings, calibration: Calibration) -> float:
+    """The share by which the wells lie too far out, or 0 if the errors allow for it."""
+    doubt = 2 * calibration.errors.get("sigma0_nm", 0.0) / calibration.sigma0_nm
+    gain = found.gain - calibration.mode2_response  # that mode adds to the wells' distance
+    return gain if abs(gain) > max(SIGMAS * found.gain_error, _SUSPECT_GAIN + doubt) else 0.0
 
 
 def some_of(subjects: Sequence[str]) -> str:

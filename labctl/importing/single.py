@@ -28,7 +28,7 @@ class ImportedShots:
     """Of the shots that count."""
     _cursor: tuple[int, Iterator[tuple[int, RecordedShot]]] | None = field(default=None, repr=False)
 
-    @property
+    @cached_property
     def count(self) -> int:
         return max(self.numbers) + 1
 

@@ -90,8 +90,9 @@ def _first_shot(results: Results) -> tuple[SingleShot | None, set[int]]:
             return results.shot(number), corrupt
         except CorruptShotError:
             corrupt.add(number)
-        except InputError:  # no records were kept
-            break
+        except InputError:
+            if results.directory:  # it kept no records. Of files, just this shot was left out
+                break
     return None, corrupt
 
 

@@ -58,10 +58,12 @@ def of_calibration(lever: Calibration) -> Figures:
     response = 1 / ((1 - ratio**2) ** 2 + (ratio / lever.Q) ** 2)
     thermal = 4 * lever.sigma0_nm**2 / (lever.omega0 * lever.Q) * response
     noise = (lever.noise_m_per_rthz * 1e9) ** 2
+    is_a_length = "sigma0_nm" not in lever.unknown
+    unit, size_nm = ("nm$^2$", 1.0) if is_a_length else (r"$\sigma_0^2$", lever.sigma0_nm)
     with styled():
         figure = new_figure(2.8)
         axes = figure.subplots()
-        axes.loglog(ratio * lever.f0_hz, thermal + noise)
-        axes.set(xlabel="Frequency (Hz)", ylabel="$S_x$ (nm$^2$/Hz)", xmargin=0)
+        axes.loglog(ratio * lever.f0_hz, (thermal + noise) / size_nm**2)
+        axes.set(xlabel="Frequency (Hz)", ylabel=f"$S_x$ ({unit}/Hz)", xmargin=0)
         axes.set_title("The thermal spectrum that the constants imply, with the noise floor")
         return Figures({"spectrum": figure}, "SIMULATED" * lever.simulated)

@@ -10,7 +10,8 @@ import pytest
 from scipy.io import savemat
 
 import labctl
-from labctl.cli import main
+from labctl.cli import inspect, main
+from labctl.reporting.contents import contents_of
 from labctl.storage.calibrations import save_calibration
 from tests.labctl.importing.samples import (
     ERASURE,
@@ -82,9 +83,40 @@ def test_an_explicit_start_counts_from_the_first_sample(truth, analyse, caplog):
     ],
 )
 def test_what_the_file_does_not_say_shows_in_the_motion(truth, analyse, caplog, spoil, warning):
-    analyse(spoil(truth[0][:20]))
+    results = analyse(spoil(truth[0][:20]))
     assert warning in caplog.text
+    assert warning in " ".join(results.summary()["warnings"])
     assert "was followed" not in caplog.text
+
+
+ROUGH = LEVER.model_copy(update={"method": "recorded", "errors": {"sigma0_nm": 0.025}})
+
+
+@pytest.mark.parametrize(
+    ("gain", "unit", "sigma0_nm", "said"),
+    [
+        (1.04, "nm", 1.034, "only if the wells really lay at the protocol's X1"),
+        (1.09, "nm", 1, "times as far out"),
+        (1.04, "sigma0", 1, ""),
+    ],
+)
+def test_the_wells_move_a_rough_sigma0_but_hide_no_wrong_x1(
+    x, analyse, gain, unit, sigma0_nm, said
+):
+    results = analyse(gain * x[:20], calibration=ROUGH, channels=f"x_{unit}=x")
+    assert results.calibration.sigma0_nm == pytest.approx(sigma0_nm, abs=0.008)
+    assert [said in text for text in results.warnings] == [True] * bool(said)
+
+
+def test_a_spectrum_is_in_nm_only_if_sigma0_is_known_in_nm():
+    figure = ROUGH.model_copy(update={"unknown": ("sigma0_nm",)}).plot()["spectrum"]
+    assert "nm" not in figure.axes[0].get_ylabel()
+
+
+def test_a_trajectory_is_drawn_though_the_first_shot_is_left_out(x, analyse):
+    data = x[:3].copy()
+    data[0, 700] = np.nan
+    assert contents_of(analyse(data, skip_corrupt=True)).shot.number == 1
 
 
 def test_a_records_own_noise_is_taken_out_of_k(x, analyse):
@@ -184,6 +216,12 @@ def test_inspect_shows_a_file_and_prints_a_command_that_works(tmp_path, truth, c
     assert json.loads(capsys.readouterr().out)["work_sat_kT"] == pytest.approx(
         truth[1][0], abs=0.01
     )
+
+
+def test_inspect_quotes_what_a_windows_shell_would_act_on():
+    words = ["C:\\data\\a.csv", "R&D.csv", "I=a,Q=b", "my data\\"]
+    quoted = ["C:\\data\\a.csv", '"R&D.csv"', '"I=a,Q=b"', '"my data\\\\"']
+    assert list(map(inspect._quoted_for_windows, words)) == quoted
 
 
 def test_inspect_asks_for_what_is_missing_and_offers_no_command_for_a_damaged_file(
