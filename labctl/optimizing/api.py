@@ -25,6 +25,7 @@ from labctl.sweeping.store import RESULTS_JSON, Store, open_store
 from labctl.terminal import ProgressBar
 from labctl.values.arrays import Floats
 from labctl.values.calibration import Calibration
+from protocols.regime import FIRST_SATURATED
 from simulator.ensemble import EnsembleResult
 
 JUDGED_ERASURES = 2**20
@@ -132,6 +133,11 @@ def _search(search: Search, store: Store) -> tuple[Floats, float]:
 def _caveats(problem: Problem, found: EnsembleResult, trespass: float) -> Iterator[str]:
     if trespass > _NEAR_A_LIMIT:
         yield f"About {trespass:.2g} of the erasures reach the rig's excursion or drive limit."
+    if 1 < problem.table["erasures"] <= FIRST_SATURATED + 1:
+        yield (
+            "The energies are those of the last erasure alone, which always meets the same bit. "
+            "The other bit may cost more or less. For the mean of both, set erasures to 7 or more."
+        )
     at_most = 1 - found.success_rate_low[-1]
     if problem.max_error and error_of(found)[0] <= problem.max_error < at_most:
         yield f"These shots show only that the error is under {at_most:.2g}, with 95% confidence."

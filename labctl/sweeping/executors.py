@@ -55,7 +55,7 @@ def _local(workers: int) -> Iterator[Map]:
             tempfile.TemporaryDirectory(prefix="labctl-", ignore_cleanup_errors=True)
         )
         lifeline, _ = map(stack.enter_context, multiprocessing.Pipe(duplex=False))
-        started: Executor = loky.ProcessPoolExecutor(
+        started: Any = loky.ProcessPoolExecutor(
             workers,
             initializer=_prepare_worker,
             initargs=(lifeline, scratch),

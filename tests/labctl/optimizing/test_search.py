@@ -70,6 +70,11 @@ def test_a_goal_that_cannot_be_met_is_said_to_be_so(brief, tmp_path, capsys):
     assert (tmp_path / "b/protocol.toml").read_text("utf-8") == text
 
 
+def test_energies_that_rest_on_one_bit_are_said_to(brief, tmp_path):
+    results = labctl.optimize("error", duration_ms=0.5, erasures=2, out=tmp_path, **QUICK)
+    assert "always meets the same bit" in results.warnings[0]
+
+
 def test_a_stopped_search_goes_on_to_the_same_result(brief, tmp_path):
     def find(name, **options):
         options = QUICK | {"damping": (0, 0.5), "erasures": 3} | options
