@@ -58,7 +58,7 @@ class OptimizeDialog(CheckedDialog):
             )
         about = f"The search is simulated, within this rig's limits, and uses the {lever}."
         self.lay_out(column(Text(about, wrap=True), self.form, self.bar, spacing=10))
-        self.setMinimumWidth(640)
+        self.resize(640, 400)
         self.rejected.connect(self._stop.set)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._show_progress)

@@ -48,6 +48,7 @@ _COMPILING = Notice(
 
 class Window(QMainWindow):
     closed = pyqtSignal(arguments=[])
+    _woken = pyqtSignal(arguments=[])
 
     def __init__(self, session: Session, preferences: Preferences) -> None:
         super().__init__()
@@ -60,6 +61,8 @@ class Window(QMainWindow):
         self._timer = QTimer(self)
         self._timer.timeout.connect(self.tick)
         self._timer.start(TICK_MS)
+        self._woken.connect(self.results.show_shot)
+        session.bulletin.on_frame = self._woken.emit
         session.worker.connect(session.config)
         if left := self._runs_left:
             session.bulletin.announce("info", f"The queue is as you left it, with {left} to take.")

@@ -5,6 +5,7 @@ piles up. The values are frozen and assignment is atomic, so neither side takes 
 """
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -75,6 +76,8 @@ class Bulletin:
     notice: Notice | None = None
     alerts: deque[Alert] = field(default_factory=lambda: deque(maxlen=10))
     """Those that the window has not yet shown."""
+    on_frame: Callable[[], object] = lambda: None
+    """Wakes the window from the worker's thread, so that a shot need not wait for a tick."""
     changed_file: str = ""
     """Why something was refused, until the window has read its files again."""
     unread: deque[str] = field(default_factory=lambda: deque(maxlen=LOG_LINES))

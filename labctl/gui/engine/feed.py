@@ -96,6 +96,7 @@ class Feed(Listener):
             results = progress.results()
             self._bulletin.frame = Frame(results, progress.trajectory, progress.record_ended_s)
             self._unposted, self._posted_s = None, time.monotonic()
+            self._bulletin.on_frame()
 
     def _count(self, shots: int, requested: int, left_s: float | None = None) -> None:
         detail = f"{shots} of {requested} shots"

@@ -1,10 +1,13 @@
 """The run browser's work on disk: listing a folder, and repeating or reporting its runs."""
 
+import math
 import subprocess
 import sys
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 
 from labctl.catalogue.labels import Identity, differences
@@ -18,22 +21,52 @@ from labctl.storage.schema import Header
 from labctl.wording import format_estimate
 
 COLUMNS = ("Begun", "Name", "Settings", "Rig", "Shots", "Success", "Work (kT)", "Notes")
+_GIVE_WAY_S = 0.001
+_SETTINGS = COLUMNS.index("Settings")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Shelved:
-    """A run as the browser's table shows, sorts and searches it."""
+    """A run as the browser's table shows, sorts and searches it. Text is made when it is needed."""
 
     run: ListedRun
-    cells: tuple[str, ...]
-    words: str
+    stamp: object
+    settings: str = ""
+    """Those that tell it from the others."""
+
+    def cell(self, column: int) -> str:
+        return (column == _SETTINGS and self.settings) or self._cells[column]
+
+    @cached_property
+    def _cells(self) -> tuple[str, ...]:
+        run = self.run
+        if run.status == "damaged":
+            return ("", run.directory.name, run.reason, "", "damaged", "", "", "")
+        shots = f"{run.shots} of {run.shots_requested}, {run.status}"
+        work = format_estimate(run.work_sat_kT, run.work_sat_kT_se)
+        return (
+            local_time(run.created),
+            run.name,
+            run.identity.protocol,
+            "simulated" if run.simulated else "real",
+            str(run.shots) if run.status == "complete" else shots,
+            *("" if text == "none" else text for text in (run.success, work)),
+            " ".join(" · ".join(note.text for note in run.notes).split()),
+        )
+
+    @cached_property
+    def words(self) -> str:
+        """Each setting ends in a comma, so that "tau_ms=4," finds 4 and not 40."""
+        run, (begun, _, _, rig, *_, notes) = self.run, self._cells
+        label = "" if run.status == "damaged" else run.label.replace(")", ",")
+        return f"{begun} {rig} {notes} {run.status} {run.directory.name} {label}".casefold()
 
     def sort_key(self, column: int) -> tuple[bool, float | str]:
         run = self.run
-        value = {0: run.created, 4: run.shots, 5: run.success_rate, 6: run.work_sat_kT}.get(
-            column, self.cells[column].casefold()
-        )
-        return (True, value) if value == value else (False, 0)  # type: ignore[return-value]
+        figures = {"Shots": run.shots, "Success": run.success_rate, "Work (kT)": run.work_sat_kT}
+        if (figure := figures.get(COLUMNS[column])) is not None:
+            return (False, 0) if math.isnan(figure) else (True, figure)
+        return True, self.cell(column).casefold() if column else run.created
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,36 +81,28 @@ class Shelf:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._known: dict[Path, tuple[object, ListedRun, tuple[str, ...], str]] = {}
+        self._rows: dict[Path, Shelved] = {}
         self._listing = Listing()
-        self._compared: tuple[str, dict[Path, str]] = ("", {})
 
     def read(self) -> Listing:
         """The same object as before, if nothing has changed."""
-        known, changed = {}, False
+        earlier, rows = self._rows, {}
         for directory in run_directories(self.folder):
-            stamp, entry = _stamp(directory), self._known.get(directory)
-            if entry is None or entry[0] != stamp or entry[1].status == "running":
-                run, changed = listed_run(directory), True
-                entry = (stamp, run, cells := _cells(run), _words(run, cells))
-            known[directory] = entry
-        if changed or known.keys() != self._known.keys():
-            shared, settings = self._compare([run for _, run, _, _ in known.values()])
-            rows = [
-                Shelved(run, (*cells[:2], settings.get(folder) or cells[2], *cells[3:]), words)
-                for folder, (_, run, cells, words) in known.items()
-            ]
-            self._listing = Listing(rows, shared)
-        self._known = known
+            stamp, row = _stamp(directory), earlier.get(directory)
+            if row is None or row.stamp != stamp or row.run.status == "running":
+                row = Shelved(listed_run(directory), stamp, row.settings if row else "")
+            elif "words" not in vars(row):
+                _ = row.words  # made here, so that the first search does not stall the window
+                time.sleep(_GIVE_WAY_S)
+            rows[directory] = row
+        if rows != earlier:
+            shared, sound = self._listing.shared, _sound(rows)
+            if sound.keys() != _sound(earlier).keys():  # comparing many runs is slow
+                shared, rests = differences([row.run.identity for row in sound.values()])
+                for row, rest in zip(sound.values(), rests, strict=True):
+                    row.settings = rest
+            self._rows, self._listing = rows, Listing([*rows.values()], shared)
         return self._listing
-
-    def _compare(self, runs: Sequence[ListedRun]) -> tuple[str, dict[Path, str]]:
-        """Slow for many runs, but needed only when one comes or goes."""
-        sound = {run.directory: run.identity for run in runs if run.status != "damaged"}
-        if sound.keys() != self._compared[1].keys():
-            shared, rests = differences([*sound.values()])
-            self._compared = shared, dict(zip(sound, rests, strict=True))
-        return self._compared
 
 
 def local_time(text: object, form: str = "%Y-%m-%d %H:%M") -> str:
@@ -130,23 +155,5 @@ def _stamp(directory: Path) -> object:
     return of(layout.STATE), of(layout.NOTES)
 
 
-def _cells(run: ListedRun) -> tuple[str, ...]:
-    if run.status == "damaged":
-        return ("", run.directory.name, run.reason, "", "damaged", "", "", "")
-    shots = f"{run.shots} of {run.shots_requested}, {run.status}"
-    work = format_estimate(run.work_sat_kT, run.work_sat_kT_se)
-    return (
-        local_time(run.created),
-        run.name,
-        run.identity.protocol,
-        "simulated" if run.simulated else "real",
-        str(run.shots) if run.status == "complete" else shots,
-        *("" if text == "none" else text for text in (run.success, work)),
-        " ".join(" · ".join(note.text for note in run.notes).split()),
-    )
-
-
-def _words(run: ListedRun, cells: Sequence[str]) -> str:
-    """Ends in a comma, so that "tau_ms=4," finds 4 and not 40."""
-    label = "" if run.status == "damaged" else run.label.replace(")", ",")
-    return f"{cells[0]} {cells[3]} {cells[7]} {run.status} {run.directory.name} {label}".casefold()
+def _sound(rows: dict[Path, Shelved]) -> dict[Path, Shelved]:
+    return {folder: row for folder, row in rows.items() if row.run.status != "damaged"}

@@ -15,7 +15,7 @@ class Cursor:
         self._upright, self._level = QFrame(), QFrame()
         self._parts: tuple[QWidget, ...] = (self._upright, self._level, self.reading)
         for part in self._parts:
-            part.setParent(canvas)
+            part.setParent(canvas)  # type: ignore[call-overload]
             part.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         for hair in (self._upright, self._level):
             set_tone(hair, "hair")

@@ -86,6 +86,13 @@ class ResultsTab(QWidget):
         if self.isVisible() and self._stack.currentWidget() is not self.shots:
             self._read_history(frame)
 
+    def show_shot(self) -> None:
+        """Draws a new shot of the run on show at once. All else follows at the next tick."""
+        frame, shown = self.viewer.frame, self.timeline.frame
+        if frame and shown and frame is not shown and _same_run(frame, shown):
+            self.shots.show_frame(frame, other_run=False)
+            self.timeline.viewport().repaint()
+
     def overlay(self, directory: Path) -> None:
         read = partial(Overlay.read, directory)
         self._session.background.send(("overlay", directory), read, self._add_overlay)
@@ -112,15 +119,15 @@ class ResultsTab(QWidget):
 
     def _show(self, frame: Frame) -> None:
         earlier, self.frame, results = self.frame, frame, frame.results
-        other_run = earlier is None or earlier.results.protocol is not results.protocol
-        other_run = other_run or bool(earlier and earlier.results.directory != results.directory)
+        other_run = earlier is None or not _same_run(earlier, frame)
         if other_run:
             self._begin(results)
         self.statistics.results = results
         if self.statistics.isVisible():
             self.statistics.redraw()
         self.summary.show_results(results)
-        self.shots.show_frame(frame, other_run)
+        if other_run or frame is not self.timeline.frame:
+            self.shots.show_frame(frame, other_run)
         if other_run:
             self._set_overlays([o for o in self.overlays if o.directory != results.directory])
         self._caption(results)
@@ -222,3 +229,9 @@ class ResultsTab(QWidget):
         for figure in (self.timeline, self.operations, self.statistics):
             figure.prediction = prediction if self._with_model else None
             figure.redraw()
+
+
+def _same_run(one: Frame, other: Frame) -> bool:
+    """And in the same session."""
+    first, second = one.results, other.results
+    return first.protocol is second.protocol and first.directory == second.directory

@@ -34,9 +34,9 @@ class _Rows(QAbstractTableModel):
 
     def data(self, index: QModelIndex, role: int = 0) -> Any:
         if role == Qt.ItemDataRole.DisplayRole:
-            return self.rows[index.row()].cells[index.column()]
+            return self.rows[index.row()].cell(index.column())
         if role == Qt.ItemDataRole.ToolTipRole:
-            return as_tip(self.rows[index.row()].cells[index.column()])
+            return as_tip(self.rows[index.row()].cell(index.column()))
         if role == Qt.ItemDataRole.ForegroundRole and index.column() == _SHOTS:
             status = self.rows[index.row()].run.status
             return None if status == "complete" else QColor(_COLOURS.get(status, style.AMBER))
@@ -74,7 +74,8 @@ class RunTable(QTreeView):
 
     def show_listing(self, listing: Listing) -> None:
         self._listing = listing
-        if longest := max((row.cells[_SHOTS] for row in listing.rows), key=len, default=""):
+        unfinished = (row.cell(_SHOTS) for row in listing.rows if row.run.status != "complete")
+        if longest := max(unfinished, key=len, default=""):
             needed = self.fontMetrics().horizontalAdvance(longest) + 2 * self._digit
             self.setColumnWidth(_SHOTS, max(needed, self.columnWidth(_SHOTS)))
         self._arrange()
