@@ -21,7 +21,7 @@ from labctl.paths import RUNS_FOLDER, PathLike
 from labctl.recipes import split_settings
 from labctl.rig.assembly import Rig
 from labctl.rig.config import RigConfig, load_rig
-from labctl.rig.interlocks import InterlockError
+from labctl.rig.interlocks import Baseline, InterlockError, read_instruments
 from labctl.sequencer import Control, Listener, Sequencer, State, StopRequested
 from labctl.sequencer.hold import hold
 from labctl.sequencer.plan import Job, Plan, make_plan
@@ -78,6 +78,10 @@ class Controller:
             self._raise_bias_when_clear(rig, plan.calibration)
             calibration = plan.calibration
             if calibration is None:
+                # A bias that is up already, or set by hand, has met no interlock on its way.
+                if (readings := read_instruments(rig, Baseline())).problems:
+                    hold(rig, Baseline(), readings, self._status)
+                    rig.bench.pace(False)
                 with rig.bench.before_the_run():
                     calibration = self._calibrate(rig, chosen=False).calibration
             self._sequencer.run(rig, plan, calibration)

@@ -54,6 +54,17 @@ def test_a_run_waits_with_the_bias_off_until_the_chamber_is_pumped(tmp_path, mon
     assert seen_v == [0]
 
 
+def test_so_does_one_that_must_calibrate_with_the_bias_up_already(calibrations):
+    with labctl.open_rig(seed=1, settings={"sim.Q": 10}) as rig:
+        bench = rig.bench.simulation
+        rig.set_bias(100)
+        bench.gauge.status = 3
+        bench.clock.after(60, lambda: setattr(bench.gauge, "status", 0))
+        plan = labctl.check("repeated-erasure", rig=rig, shots=1, erasures=1)
+        assert Controller(listener := AtShot(), rig=rig).run(plan).complete
+    assert listener.states[:4] == ["preparing", "held", "preparing", "calibrating"]
+
+
 def test_a_ramp_stops_at_a_trip_and_may_still_come_down():
     with labctl.open_rig() as rig:
         bench = rig.bench.simulation
