@@ -48,6 +48,8 @@ class SshConnection:
                 raise DeviceError(f"the agent did not start: {error}") from error
 
     def exchange(self, request: bytes, timeout_s: float) -> bytes:
+        import paramiko
+
         self._channel.settimeout(timeout_s)
         try:
             # Half a request cannot be taken back. Closing makes the agent zero the drive.
@@ -61,7 +63,7 @@ class SshConnection:
                     return reply
         except TimeoutError as error:
             raise ConnectionError(f"no answer came within {timeout_s:g} s") from error
-        except (OSError, EOFError) as error:
+        except (OSError, EOFError, paramiko.SSHException) as error:
             raise ConnectionError(self._why_it_ended()) from error
 
     def close(self) -> None:
