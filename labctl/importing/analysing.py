@@ -27,7 +27,7 @@ from labctl.storage.calibrations import load_calibration, parse_calibration
 from labctl.storage.layout import ENTRY
 from labctl.storage.replay import OnShot
 from labctl.values.calibration import Calibration
-from labctl.values.results import Results
+from labctl.values.results import Note, Results
 from labctl.wording import one_line
 
 _log = logging.getLogger(__name__)
@@ -112,6 +112,7 @@ def analyse_files(
         simulated=simulated,
         seed=exported.get("seed"),
         name=exported.get("name", ""),
+        notes=tuple(Note(*each) for each in exported.get("notes", ())),
         rig_config=exported.get("rig", {}),
         warnings=(*notes, *doubts),
         left_out=tuple({"name": name, "reason": why} for name, why in records.left_out.items()),

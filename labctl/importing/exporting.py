@@ -8,6 +8,7 @@ from labctl.errors import InputError
 from labctl.importing import RecordedShot, export_tdms
 from labctl.paths import PathLike
 from labctl.storage import StoredRun
+from labctl.storage.notes import name_and_notes
 from labctl.storage.replay import OnShot
 from labctl.storage.schema import Header
 
@@ -31,5 +32,7 @@ def export_run(directory: PathLike, path: PathLike, on_shot: OnShot = lambda *_:
             yield RecordedShot(row[header.keep], header.scaling, rate_hz, properties)
             on_shot(done, max(done, total))
 
-    about = run.manifest | {"protocol": header.protocol.to_dict()}
+    name, notes = name_and_notes(run.manifest, run.directory)
+    about = run.manifest | {"protocol": header.protocol.to_dict(), "name": name}
+    about["notes"] = [[note.time, note.text] for note in notes]
     return export_tdms(path, shots(), json.dumps(about))

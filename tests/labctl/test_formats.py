@@ -12,6 +12,7 @@ import h5py
 import pytest
 
 import labctl
+from labctl.controller.queue import RunQueue
 from labctl.controller.queue_file import read_queue
 
 FOLDERS = sorted((Path(__file__).parents[1] / "fixtures").glob("format-*"))
@@ -77,3 +78,23 @@ def test_newer_formats_are_refused_by_name(stored):
     (stored / "calibration.json").write_text('{"format_version": 99}')
     with pytest.raises(labctl.InputError, match="version 99"):
         labctl.load_calibration(stored / "calibration.json")
+
+
+def test_notes_and_a_queues_progress_since_format_2():
+    folder = FOLDERS[1]
+    results = labctl.load(folder / "run")
+    assert results.name == "first"
+    assert [note.text for note in results.notes] == ["as it began", "and afterwards"]
+    assert read_queue(folder / "queue.toml")[-1].note == "with damping"
+    failed, waiting = RunQueue.load(folder / "progress.json").entries
+    assert (failed.state, failed.directory) == ("failed", Path("run"))
+    assert (failed.job.settings, waiting.job.protocol) == ({"tau_ms": 1}, "equilibrium")
+
+
+def test_a_search_since_format_2(tmp_path, monkeypatch):
+    monkeypatch.delattr("labctl.optimizing.search.Search.run_leg")  # none is left to run
+    monkeypatch.setattr("labctl.optimizing.picture.draw", lambda *arguments: {})
+    folder = shutil.copytree(FOLDERS[1] / "search", tmp_path / "search")
+    assert labctl.check(folder / "protocol.toml", shots=1).protocol.duration_s > 5e-4
+    options = {"effort": 0.001, "workers": 1, "progress": False, "settings": {"sim.Q": 7}}
+    assert labctl.optimize("error", duration_ms=0.5, out=folder, **options).error < 0.01

@@ -12,7 +12,7 @@ from nptdms import ChannelObject, GroupObject, RootObject, TdmsWriter
 from labctl.errors import InputError, RunError
 from labctl.importing.shot import RecordedShot
 
-EXPORT_VERSION = 1
+EXPORT_VERSION = 2
 
 _FROM_RAW_DATA = np.uint32(0xFFFFFFFF)  # as a scale's input source
 
