@@ -24,7 +24,7 @@ def draw(problem: Problem, knots: Floats, seed: int, threads: int) -> dict[str, 
         for column, (title, shape) in enumerate(
             {"Found": knots, "Plain ramps": first.ramps}.items()
         ):
-            _draw_controls(axes[0, column], problem, shape, legend=column == 1)
+            _draw_controls(axes[0, column], problem, shape)
             axes[0, column].set_title(title)
             protocol = first.protocol(shape)
             result = ensemble.simulate(
@@ -43,17 +43,16 @@ def draw(problem: Problem, knots: Floats, seed: int, threads: int) -> dict[str, 
             axes[1, column].axvline(duration_ms, color="white", linewidth=0.6, linestyle="--")
         for each in axes[:, 1]:
             each.set_ylabel("")
+        figure.legend(handles=axes[0, 0].get_lines(), loc="outside lower center", ncols=3)
         panels.draw_density_scale(figure, image, axes[1], aspect=14)
         style.stamp(figure, f"SIMULATED: f0 {lever.f0_hz:.5g} Hz, Q {lever.Q:.3g}, first erasure")
         return style.render(figure)
 
 
-def _draw_controls(axes: Axes, problem: Problem, knots: Floats, legend: bool) -> None:
+def _draw_controls(axes: Axes, problem: Problem, knots: Floats) -> None:
     t_ms = np.r_[0, knots[0], 1] * problem.table["duration_ms"]
     rows = [("threshold $x_0$", 0, 1), ("well centre $x_1$", problem.table["X1"], 1)]
     rows += [("damping × 10", 0, 10)] if problem.bounds.damping else []
     for (label, rest, scale), values in zip(rows, knots[1:], strict=False):
         axes.plot(t_ms, scale * np.r_[rest, values, rest], label=label)
     axes.set(xlabel=style.TIME, ylabel=r"control ($\sigma_0$)")
-    if legend:
-        axes.legend()
