@@ -68,6 +68,7 @@ nav:
       - docs/records.md
       - docs/models.md
       - docs/sweeps.md
+      - docs/optimizing.md
   - A real rig:
       - docs/commissioning.md
       - docs/calibration.md
