@@ -92,8 +92,8 @@ def test_an_export_cut_anywhere_or_of_a_newer_version_is_refused(tmp_path):
             open_records(path)
     path.write_bytes(whole)
     with TdmsWriter(path, "a") as writer:
-        writer.write_segment([RootObject({"labctl_version": 2})])
-    with pytest.raises(InputError, match="version 2"):
+        writer.write_segment([RootObject({"labctl_version": 99})])
+    with pytest.raises(InputError, match="version 99"):
         open_records(path)
 
 
