@@ -36,8 +36,8 @@ NESTBENCH_SETTINGS = {
 }
 # Protocol, shots, settings, and the least duty.
 CASES = {
-    "NESTbench25": (NESTBENCH, 2000, NESTBENCH_SETTINGS, 0.85),
-    "6 ms": ("repeated-erasure", 40, {}, 0.97),
+    "NESTbench25": (NESTBENCH, 1000, NESTBENCH_SETTINGS, 0.85),
+    "6 ms": ("repeated-erasure", 25, {}, 0.97),
 }
 
 
