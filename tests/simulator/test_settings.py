@@ -1,5 +1,4 @@
 import math
-from pathlib import Path
 
 import pytest
 from pydantic import ValidationError
@@ -42,11 +41,3 @@ def test_a_delay_shorter_than_the_board_is_refused_with_the_minimum():
 def test_the_rough_rig_changes_each_of_its_settings():
     default, rough = SimSettings(), SimSettings(**ROUGH)
     assert all(getattr(rough, name) != getattr(default, name) for name in ROUGH)
-
-
-def test_the_manual_lists_every_setting_with_its_default():
-    page = (Path(__file__).parents[2] / "docs" / "simulator.md").read_text(encoding="utf-8")
-    rows = [[cell.strip(" `") for cell in line.split("|")[1:]] for line in page.splitlines()]
-    listed = {row[0]: row[1] for row in rows if len(row) > 2}
-    for name, default in SimSettings():
-        assert listed[name] == default or float(listed[name]) == pytest.approx(default, 1e-3, 0)

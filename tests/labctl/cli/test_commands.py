@@ -12,6 +12,7 @@ import pytest
 
 import labctl
 from labctl.cli import COMMANDS, main
+from simulator.settings import SimSettings
 from tests.labctl.quick import quick_arguments, watch_benches
 
 
@@ -112,6 +113,7 @@ def test_list_shows_keys_with_units(capsys):
     out = capsys.readouterr().out
     assert "tau_ms = 6.0 ms" in out
     assert "sim.delay_us = 1.0" in out
+    assert all(f"sim.{name} = {default}" in out for name, default in SimSettings())
 
 
 def test_every_public_name_exists():
