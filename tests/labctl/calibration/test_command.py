@@ -86,10 +86,17 @@ def test_the_example_rig_file_shows_every_key_at_its_default():
     config, text = load_rig(EXAMPLE), EXAMPLE.read_text(encoding="utf-8")
     assert not config.simulated
     written = tomllib.loads(text)
+    # The defaults cannot follow, since files of version 1 rely on them.
+    for_an_r_series_board = {
+        "board.sample_rate_hz": 1e6,
+        "loop.compensate_delay": True,
+        "setup.delay_us": 4,
+    }
     for name in RigConfig.model_fields.keys() - {"sim", "faults"}:
         section = getattr(config, name)
         if isinstance(section, BaseModel):
             for key, field in type(section).model_fields.items():
                 if (name, key) != ("bias", "limit_v"):  # it belongs under [limits]
                     assert key in written[name] or f"# {key} = " in text, (name, key)
-                    assert field.is_required() or getattr(section, key) == field.default
+                    usual = for_an_r_series_board.get(f"{name}.{key}", field.default)
+                    assert field.is_required() or getattr(section, key) == usual, (name, key)
