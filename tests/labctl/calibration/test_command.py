@@ -97,6 +97,6 @@ def test_the_example_rig_file_shows_every_key_at_its_default():
         if isinstance(section, BaseModel):
             for key, field in type(section).model_fields.items():
                 if (name, key) != ("bias", "limit_v"):  # it belongs under [limits]
-                    assert key in written[name] or f"# {key} = " in text, (name, key)
+                    assert key in written.get(name, {}) or f"# {key} = " in text, (name, key)
                     usual = for_an_r_series_board.get(f"{name}.{key}", field.default)
                     assert field.is_required() or getattr(section, key) == usual, (name, key)
